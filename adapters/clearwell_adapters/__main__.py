@@ -1,0 +1,4 @@
+from clearwell_adapters.cli.main import main
+
+if __name__ == "__main__":
+    main()

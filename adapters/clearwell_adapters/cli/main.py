@@ -1,0 +1,37 @@
+"""The `clearwell` entry point."""
+
+import importlib
+import pkgutil
+import sys
+
+import typer
+
+from clearwell.errors import InputError
+from clearwell_adapters.cli import commands
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+    )
+
+    @app.callback()
+    def clearwell() -> None:
+        """Guard a drinking-water network: detect contamination, find its source and plan the response."""
+
+    for module in pkgutil.iter_modules(commands.__path__):
+        importlib.import_module(f"{commands.__name__}.{module.name}").register(app)
+    return app
+
+
+def main() -> None:
+    try:
+        build_app()(prog_name="clearwell")
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except OSError as error:
+        if error.filename is None:
+            raise
+        print(f"error: {error.filename}: {error.strerror}", file=sys.stderr)
+        sys.exit(2)

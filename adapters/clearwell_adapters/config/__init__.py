@@ -1,0 +1,1 @@
+"""A site's YAML config: read, validated against its network, and opened."""

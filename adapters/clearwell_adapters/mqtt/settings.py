@@ -1,0 +1,5 @@
+from clearwell.settings import Settings
+
+
+class MqttSettings(Settings):
+    pass

@@ -1,0 +1,1 @@
+"""Clearwell's decisions. Nothing here touches a socket, a file, a clock or EPANET."""

@@ -1,0 +1,70 @@
+"""The result of a hydraulic run, and the state from which the next one starts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+METRES_PER_BAR = 10.1937  # EPANET's own: 0.4333 psi a foot
+
+
+@dataclass(frozen=True, eq=False)
+class HydraulicState:
+    time_s: int
+    tank_level_m: np.ndarray
+    # Per link, where its own controls left it: -inf closed, +inf open, NaN as the model's
+    # timetable has it. Other values are pump speeds and valve settings, passed back untouched.
+    link_setting: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Hydraulics:
+    """Flows that are constant over each period; period p runs from `times_s[p]` to `times_s[p + 1]`."""
+
+    times_s: np.ndarray  # (periods + 1,)
+    flow_m3s: np.ndarray  # (periods, links), positive from start to end
+    outflow_m3s: np.ndarray  # (periods, nodes): consumers, hydrants and leaks; negative where water enters
+    consumed_m3s: np.ndarray  # (periods, nodes): delivered to consumers
+    unmet_m3s: np.ndarray  # (periods, nodes): consumers' demand that was not delivered
+    flushed_m3s: np.ndarray  # (periods,): through all hydrants
+    pressure_m: np.ndarray  # (periods, nodes): head less elevation; a tank's level
+    start_tank_volume_m3: np.ndarray  # (tanks,)
+    end: HydraulicState
+    converged: bool
+
+    @property
+    def start_s(self) -> int:
+        return int(self.times_s[0])
+
+    @property
+    def end_s(self) -> int:
+        return int(self.times_s[-1])
+
+    @property
+    def durations_s(self) -> np.ndarray:
+        return np.diff(self.times_s)
+
+    def step_count(self, step_s: int) -> int:
+        return -(-(self.end_s - self.start_s) // step_s)
+
+    def overlaps(self, step_s: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Cut the run at every step and period: each step's first piece, and each piece's period and seconds."""
+        edges = np.r_[np.arange(self.start_s, self.end_s, step_s), self.end_s]
+        cuts = np.union1d(edges, self.times_s)
+        period = np.searchsorted(self.times_s, cuts[:-1], side="right") - 1
+        return np.searchsorted(cuts, edges), period, np.diff(cuts).astype(np.float64)
+
+    def per_step(self, rates: np.ndarray, step_s: int) -> np.ndarray:
+        """Integrate per-period rates over even steps: m3/s by period becomes m3 by step."""
+        from scipy.sparse import csr_array  # slow to import, and not every command needs it
+
+        first, period, seconds = self.overlaps(step_s)
+        shape = (len(first) - 1, len(rates))
+        return csr_array((seconds.astype(np.float32), period, first), shape=shape) @ rates.astype(np.float32)
+
+
+@dataclass(frozen=True, eq=False)
+class Replay:
+    """A run of EPANET's own quality solver."""
+
+    hydraulics: Hydraulics
+    quality: np.ndarray  # (periods + 1, nodes) at `hydraulics.times_s`: mg/L, or hours of water age

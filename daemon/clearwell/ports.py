@@ -1,0 +1,57 @@
+"""What the core needs from the outside world."""
+
+from collections.abc import Callable, Sequence
+from typing import Protocol
+
+import numpy as np
+
+from clearwell.network.actions import Action, Injection
+from clearwell.network.hydraulics import Hydraulics, HydraulicState, Replay
+from clearwell.network.model import Network
+
+Stopwatch = Callable[[], float]
+"""Monotonic seconds, for searches that have a deadline."""
+
+
+class Simulator(Protocol):
+    """A hydraulic model that repeats on the local clock. It can be pickled, but not shared between threads."""
+
+    @property
+    def network(self) -> Network: ...
+
+    @property
+    def origin_s(self) -> int:
+        """A moment that is the model's own time zero."""
+
+    @property
+    def cycle_s(self) -> int:
+        """The whole days after which patterns and timed controls repeat."""
+
+    def initial_state(self, time_s: int) -> HydraulicState:
+        """The model's initial tank levels, with timed controls as they stand at that moment."""
+
+    def simulate(
+        self,
+        start: HydraulicState,
+        end_s: int,
+        actions: Sequence[Action] = (),
+        *,
+        step_s: int | None = None,
+        demand_factors: np.ndarray | None = None,
+    ) -> Hydraulics:
+        """Solve at least every `step_s` (the model's own step by default), with demands scaled per node."""
+
+    def replay(
+        self,
+        start: HydraulicState,
+        end_s: int,
+        actions: Sequence[Action] = (),
+        injections: Sequence[Injection] = (),
+        *,
+        step_s: int = 300,
+        bulk_decay_per_day: float = 0.0,
+        wall_decay_m_per_day: float = 0.0,
+        water_age: bool = False,
+        demand_factors: np.ndarray | None = None,
+    ) -> Replay:
+        """The same run with the reference quality solver, starting from clean water."""

@@ -1,0 +1,58 @@
+"""The base of every config section, and id types that are checked against the network."""
+
+from collections.abc import Callable
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo, model_validator
+
+from clearwell.errors import nearest_hint
+from clearwell.network.model import Network
+
+
+class Settings(BaseModel):
+    """Validate with `context={"network": network}` to have ids checked too."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_unknown_keys(cls, data: Any) -> Any:
+        if isinstance(data, dict):
+            known = [field.alias or name for name, field in cls.model_fields.items()]
+            for key in data:
+                if key not in known:
+                    raise UnknownKeyError(str(key), known)
+        return data
+
+
+class UnknownKeyError(ValueError):
+    def __init__(self, key: str, known: list[str]) -> None:
+        hint = nearest_hint(key, known) or f"; the keys here are {', '.join(known)}"
+        super().__init__(f"unknown key {key!r}{hint}")
+        self.key = key
+
+
+class Listed(Settings):
+    """An entry of a list that may be written as its bare id."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_bare_id(cls, data: Any) -> Any:
+        return {"id": data} if isinstance(data, str | int) else data
+
+
+def _known_to(find: Callable[[Network, str], int]) -> AfterValidator:
+    def check(name: str, info: ValidationInfo) -> str:
+        if info.context and "network" in info.context:
+            find(info.context["network"], name)
+        return name
+
+    return AfterValidator(check)
+
+
+NodeId = Annotated[str, _known_to(Network.node)]
+JunctionId = Annotated[str, _known_to(Network.junction)]
+TankId = Annotated[str, _known_to(Network.tank)]
+LinkId = Annotated[str, _known_to(Network.link)]
+ClosableLinkId = Annotated[str, _known_to(Network.closable_link)]
+PumpId = Annotated[str, _known_to(Network.pump)]

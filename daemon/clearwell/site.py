@@ -1,0 +1,32 @@
+"""Everything that a site's config tells the core."""
+
+from typing import Literal
+
+from pydantic import Field, field_validator
+
+from clearwell.boosters.settings import BoosterSettings
+from clearwell.detection.settings import DetectionSettings
+from clearwell.network.chemistry import Chemistry
+from clearwell.network.supply import HydraulicSettings
+from clearwell.response.settings import ResponseSettings
+from clearwell.service.settings import LoopSettings
+from clearwell.settings import NodeId, Settings
+from clearwell.source.settings import SourceSettings
+
+
+class Site(Settings):
+    site: str = Field(pattern=r"^[\w.-]{1,64}$")  # a level of every topic
+    control_mode: Literal["advisory", "approval", "automatic"] = "advisory"
+    sensors: tuple[NodeId, ...] = ()
+    hydraulics: HydraulicSettings = HydraulicSettings()
+    chemistry: Chemistry = Chemistry()
+    detection: DetectionSettings = DetectionSettings()
+    source: SourceSettings = SourceSettings()
+    response: ResponseSettings = ResponseSettings()
+    boosters: BoosterSettings = BoosterSettings()
+    loop: LoopSettings = LoopSettings()
+
+    @field_validator("sensors")
+    @classmethod
+    def _each_once(cls, sensors: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(sensors))

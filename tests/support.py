@@ -1,0 +1,53 @@
+"""What many tests need: system programs, public data, and the command line."""
+
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[1]
+CLEARWELL = [sys.executable, "-m", "clearwell_adapters"]
+
+
+def missing(what):
+    """Skip for want of a system package; under CI, fail."""
+    if os.environ.get("CI"):
+        pytest.fail(f"needs {what}")
+    pytest.skip(f"needs {what}")
+
+
+def program(name, package):
+    found = shutil.which(name, path=os.pathsep.join([os.environ.get("PATH", ""), "/usr/sbin"]))
+    return found or missing(f"the system package {package}")
+
+
+def public_data(name):
+    path = Path(os.environ.get("CLEARWELL_DATA", ROOT.parent / "shared" / "data")) / name
+    if not path.exists():
+        pytest.skip(f"needs the public data file {name}; set CLEARWELL_DATA to its folder")
+    return path
+
+
+def clearwell(*arguments, **options):
+    command = [*CLEARWELL, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=600, **options)
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def wait_for(condition, what, seconds=180):
+    """Poll until true. The limit only stops a hang; it is not a speed check."""
+    give_up = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < give_up, f"still waiting for {what}"
+        time.sleep(0.05)
+    return result
