@@ -1,0 +1,91 @@
+"""What an operator can ask for, on `operator/<verb>`."""
+
+from typing import Any, ClassVar
+
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationError
+
+from clearwell.errors import InputError, nearest_hint
+
+ID_LENGTH = 200
+
+
+class Command(BaseModel):
+    model_config = ConfigDict(frozen=True, coerce_numbers_to_str=True, allow_inf_nan=False)
+    verb: ClassVar[str]
+
+    operator: str = Field("unnamed", min_length=1, max_length=100, description="Who asks, for the audit.")
+    note: str = Field("", max_length=1000, description="Why, for the audit.")
+    ts: AwareDatetime | None = Field(None, description="When it was sent. An old command is refused.")
+    request_id: str | None = Field(None, max_length=ID_LENGTH, description="Comes back in the reply.")
+
+
+class Approve(Command):
+    """Release one revision of the plan to the control topics."""
+
+    verb = "approve"
+    plan_id: str = Field(max_length=ID_LENGTH)
+    revision: int = Field(ge=0, lt=2**53)
+
+
+class Reject(Command):
+    """Turn one revision down. If it is in force, its devices return to normal."""
+
+    verb = "reject"
+    plan_id: str = Field(max_length=ID_LENGTH)
+    revision: int = Field(ge=0, lt=2**53)
+
+
+class Acknowledge(Command):
+    """Mark an alarm as seen."""
+
+    verb = "acknowledge"
+    alarm_id: str = Field(max_length=ID_LENGTH)
+
+
+class Shelve(Command):
+    """Set a sensor's alarms aside for a while; 0 hours brings them back."""
+
+    verb = "shelve"
+    sensor: str = Field(max_length=ID_LENGTH)
+    duration_h: float = Field(ge=0, le=720)
+
+
+class Pin(Command):
+    """State where the contaminant enters; a null node takes that back."""
+
+    verb = "pin"
+    node: str | None = Field(max_length=ID_LENGTH)
+
+
+class Sample(Command):
+    """A grab sample's chlorine, at any node."""
+
+    verb = "sample"
+    node: str = Field(max_length=ID_LENGTH)
+    chlorine_mg_l: float = Field(ge=0, le=20)
+    taken_at: AwareDatetime | None = Field(None, description="Now, if left out.")
+
+
+class Close(Command):
+    """End the incident and return every device to normal."""
+
+    verb = "close"
+    incident_id: str | None = Field(None, max_length=ID_LENGTH, description="The open one, if left out.")
+
+
+COMMANDS: dict[str, type[Command]] = {
+    command.verb: command for command in (Approve, Reject, Acknowledge, Shelve, Pin, Sample, Close)
+}
+
+
+def parse_command(verb: str, fields: Any) -> Command:
+    """The command that a decoded JSON payload states."""
+    if verb not in COMMANDS:
+        raise InputError(f"no operator verb {verb[:40]!r}{nearest_hint(verb, COMMANDS)}")
+    if not isinstance(fields, dict):
+        raise InputError(f"{verb}: the payload must be a JSON object")
+    try:
+        return COMMANDS[verb].model_validate(fields)
+    except ValidationError as error:
+        causes = (f"{'.'.join(map(str, cause['loc']))}: {cause['msg']}" for cause in error.errors())
+        raise InputError(f"{verb}: {'; '.join(causes)}") from None
