@@ -1,5 +1,100 @@
-from clearwell.settings import Settings
+"""The `boosters` section of a site's config."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from clearwell.settings import Listed, NodeId, Settings
+
+StationKind = Literal["flow_paced", "constant_mass"]
+
+
+def _for_each_hour(value: Any) -> Any:
+    hours = list(value) if isinstance(value, list | tuple) else [value]
+    if len(hours) not in (1, 24):
+        raise ValueError(f"give one value or 24 hourly ones, not {len(hours)}")
+    return hours * (24 // len(hours))
+
+
+Hourly = Annotated[tuple[Annotated[float, Field(ge=0)], ...], BeforeValidator(_for_each_hour)]
+
+
+class Station(Listed):
+    """A booster, with its design schedule by local hour. `rates_g_min` makes it a constant-mass station."""
+
+    id: NodeId
+    doses_mg_l: Hourly | None = None
+    rates_g_min: Hourly | None = None
+
+    @property
+    def paced(self) -> bool:
+        return self.rates_g_min is None
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> "Station":
+        if self.doses_mg_l is not None and self.rates_g_min is not None:
+            raise ValueError("give doses_mg_l (flow-paced) or rates_g_min (constant-mass), not both")
+        return self
+
+
+class ThmSettings(Settings):
+    """THM = yield x chlorine consumed + initial."""
+
+    yield_ug_mg: float = Field(40.0, ge=0)
+    initial_ug_l: float = Field(0.0, ge=0)
+    limit_ug_l: float = Field(80.0, gt=0)
+
+    @model_validator(mode="after")
+    def _starts_under_the_limit(self) -> "ThmSettings":
+        if self.initial_ug_l >= self.limit_ug_l:
+            raise ValueError("initial_ug_l must be below limit_ug_l")
+        return self
+
+
+class SitingSettings(Settings):
+    """What `clearwell boost` searches."""
+
+    count: int = Field(6, ge=1, le=40)  # sources included
+    kind: StationKind = "flow_paced"
+    candidates: tuple[NodeId, ...] = ()  # every junction by default
+    days: int = Field(30, ge=2, le=120)
+    sample_min: int = Field(20, ge=5, le=60, multiple_of=5)
+    margin_mg_l: float = Field(0.01, ge=0)
 
 
 class BoosterSettings(Settings):
-    pass
+    """The least safe residual is the chemistry's minimum."""
+
+    stations: tuple[Station, ...] = ()
+    safe_share: float = Field(0.99, gt=0, le=1)
+    max_residual_mg_l: float = Field(4.0, gt=0)
+    max_dose_mg_l: float = Field(4.0, gt=0)
+    max_rate_g_min: float = Field(500.0, gt=0)
+    min_source_dose_mg_l: float = Field(1.0, ge=0)  # primary disinfection
+    ramp_mg_l_h: float = Field(0.25, gt=0)
+    margin_mg_l: float = Field(0.05, ge=0)
+    horizon_h: int = Field(48, ge=2, le=168)
+    during_incident: Literal["adapt", "hold", "off"] = "adapt"
+    thm: ThmSettings = ThmSettings()
+    siting: SitingSettings = SitingSettings()
+
+    @field_validator("stations")
+    @classmethod
+    def _each_once(cls, stations: tuple[Station, ...]) -> tuple[Station, ...]:
+        seen: set[str] = set()
+        for station in stations:
+            if station.id in seen:
+                raise ValueError(f"station {station.id!r} is listed twice")
+            seen.add(station.id)
+        return stations
+
+    @model_validator(mode="after")
+    def _within_the_limits(self) -> "BoosterSettings":
+        if self.min_source_dose_mg_l > self.max_dose_mg_l:
+            raise ValueError("min_source_dose_mg_l is above max_dose_mg_l")
+        for station in self.stations:
+            if max(station.doses_mg_l or [0]) > self.max_dose_mg_l:
+                raise ValueError(f"station {station.id!r} has a dose above max_dose_mg_l")
+            if max(station.rates_g_min or [0]) > self.max_rate_g_min:
+                raise ValueError(f"station {station.id!r} has a rate above max_rate_g_min")
+        return self
