@@ -1,5 +1,12 @@
-from clearwell.settings import Settings
+from pydantic import Field, NonNegativeFloat
+
+from clearwell.settings import NodeId, Settings
 
 
 class SourceSettings(Settings):
-    pass
+    lookback_h: float = Field(24.0, ge=1, le=96)
+    demand_error: float = Field(0.1, ge=0, le=0.5)
+    typical_strength_g_s: float = Field(3.0, ge=1e-4, le=1e4)
+    typical_duration_h: float = Field(4.0, ge=0.25, le=48)
+    # Relative weights. A node that is not named, or has weight zero, is unlikely but never ruled out.
+    prior: dict[NodeId, NonNegativeFloat] = Field(default_factory=dict)

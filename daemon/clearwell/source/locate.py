@@ -1,0 +1,131 @@
+"""From the readings of every sensor, the quiet ones too, to the likely sources."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from clearwell.network.actions import Action, Injection
+from clearwell.network.chemistry import Chemistry
+from clearwell.network.hydraulics import HydraulicState
+from clearwell.network.model import Network
+from clearwell.ports import Simulator
+from clearwell.source import summary
+from clearwell.source.grid import make_grid
+from clearwell.source.location import Location, Pin
+from clearwell.source.posterior import weigh
+from clearwell.source.responses import affordable_guesses, demand_guesses, respond
+from clearwell.source.sampling import best_places
+from clearwell.source.settings import SourceSettings
+from clearwell.source.windows import STEP_S, Observation, Window, condense
+from clearwell.transport import build_operator
+
+DAY_S = 86400
+HYPOTHESES = 12
+SAMPLE_PLACES = 3
+SAMPLE_LEAD_S = 1800  # for someone to get there
+UNLISTED_SHARE = 0.2  # of the prior, spread over all nodes whatever the config says
+FAINTEST_MG_L = 0.02
+
+
+def locate(
+    simulator: Simulator,
+    start: HydraulicState,
+    now_s: float,
+    past_actions: Sequence[Action],
+    evidence: Sequence[Observation],
+    chemistry: Chemistry,
+    settings: SourceSettings,
+    *,
+    pinned: Pin | None = None,
+    seed: int = 0,
+) -> Location:
+    """`start` is the twin's state a look-back ago. Grab samples are evidence like any other, at any node."""
+    network, since_s = simulator.network, start.time_s
+    windows = condense(network, evidence, start.time_s, now_s)
+    if _began_too_early(windows, settings):
+        # The twin keeps no older state, and tanks stand much the same at this hour of any day.
+        start = replace(start, time_s=start.time_s - DAY_S)
+        windows = condense(network, evidence, start.time_s, now_s)
+    onset = _onset(windows)
+    if onset is None and pinned is None:
+        return Location(reason="no sensor shows a drop in chlorine")
+
+    now_step = max(int(np.ceil((now_s - start.time_s) / STEP_S)) - 1, 0)
+    end_s = start.time_s + (now_step + 1) * STEP_S + SAMPLE_LEAD_S
+    count = affordable_guesses(network.node_count, now_step + 1, len(windows))
+    operators = [
+        build_operator(
+            network, simulator.simulate(start, end_s, past_actions, demand_factors=factors), STEP_S
+        )
+        for factors in demand_guesses(network.node_count, count, settings.demand_error, seed)
+    ]
+    grid = make_grid(start.time_s, now_step, onset, settings, pinned)
+    demand = chemistry.contaminant.chlorine_demand
+    responses = respond(operators, windows, FAINTEST_MG_L / (grid.strength_g_s[-1] * demand))
+    prior = _node_prior(network, settings, pinned, windows, responses.row)
+    if not prior.any():
+        return Location(reason="in the model no water reaches the sensors that show a drop")
+    posterior = weigh(windows, responses, grid, prior, demand, 0.02 + 0.5 * settings.demand_error)
+
+    draws = summary.even_draws(posterior, grid, 64 if count > 2 else 32)
+    watched = [window.node for window in windows if window.steps[-1] >= now_step - 3]
+    places = best_places(
+        operators[0],
+        [draw._replace(rate=draw.rate * demand) for draw in draws],
+        np.setdiff1d(network.junctions, watched),
+        SAMPLE_PLACES,
+    )
+    suspects = summary.suspects(network, posterior, grid, now_s)
+    hypotheses = summary.even_draws(posterior, grid, HYPOTHESES, typical_strength=True)
+    return Location(
+        nodes=suspects,
+        credible_set=[suspect.id for suspect in suspects[: summary.credible_count(posterior)]],
+        hypotheses=summary.weighted([_as_pinned(draw, pinned) for draw in hypotheses], since_s),
+        sample_at=[network.node_ids[place] for place in places],
+        explained=not posterior.unexplained,
+        reason=_reason(network, posterior.unexplained, pinned),
+    )
+
+
+def _onset(windows: Sequence[Window]) -> int | None:
+    """The step of the first clear drop, or failing that of the first faint one."""
+    clear = {window.node for window in windows if window.clear}
+    drops = [window for window in windows if window.dropped and (window.node in clear or not clear)]
+    return min((int(window.steps[0]) for window in drops), default=None)
+
+
+def _began_too_early(windows: Sequence[Window], settings: SourceSettings) -> bool:
+    onset = _onset(windows)
+    return onset is not None and onset * STEP_S < min(settings.lookback_h / 2, 12) * 3600
+
+
+def _node_prior(
+    network: Network, settings: SourceSettings, pinned: Pin | None, windows: Sequence[Window], row: np.ndarray
+) -> np.ndarray:
+    """Zero for the nodes that are not worth weighing, as their water reaches no drop."""
+    prior = np.zeros(network.node_count)
+    if pinned is not None:
+        prior[network.node(pinned.node)] = 1.0
+        return prior
+    for name, weight in settings.prior.items():
+        prior[network.node(name)] = weight
+    if prior.any():
+        prior *= (1 - UNLISTED_SHARE) / prior.sum()
+    prior += UNLISTED_SHARE / network.node_count
+    dropped = np.array([window.dropped for window in windows])
+    return prior * (row[:, :, dropped] >= 0).any(axis=(1, 2))
+
+
+def _as_pinned(draw: Injection, pinned: Pin | None) -> Injection:
+    if pinned is None or pinned.start_s is None:
+        return draw
+    return draw._replace(start_s=int(pinned.start_s), end_s=max(draw.end_s, int(pinned.start_s) + STEP_S))
+
+
+def _reason(network: Network, unexplained: Sequence[int], pinned: Pin | None) -> str:
+    if not unexplained:
+        return ""
+    places = ", ".join(network.node_ids[node] for node in unexplained)
+    subject = f"the pinned source {pinned.node} does not explain" if pinned else "no single source explains"
+    return f"{subject} the readings at {places}"

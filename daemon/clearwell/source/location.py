@@ -1,0 +1,37 @@
+"""What source location is told by an operator, and what it answers."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from clearwell.network.actions import Injection
+
+
+class Pin(NamedTuple):
+    """A source that an operator has confirmed. What is left out is still estimated."""
+
+    node: str
+    start_s: float | None = None
+    strength_g_s: float | None = None
+
+
+class Suspect(NamedTuple):
+    """A possible source node, with the medians of its injection should it be the one."""
+
+    id: str
+    probability: float
+    start_s: int
+    duration_s: int
+    strength_g_s: float
+    ongoing: float  # the probability that it is still injecting
+
+
+@dataclass(frozen=True)
+class Location:
+    nodes: list[Suspect] = field(default_factory=list)  # likeliest first
+    credible_set: list[str] = field(default_factory=list)  # the fewest nodes that hold 90 %
+    hypotheses: list[tuple[Injection, float]] = field(
+        default_factory=list
+    )  # g/s of contaminant; weights sum to 1
+    sample_at: list[str] = field(default_factory=list)  # best first
+    explained: bool = False
+    reason: str = ""  # in words, when not explained

@@ -1,0 +1,45 @@
+"""Where a grab sample would best tell the suspects apart."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import entr
+
+from clearwell.network.actions import Injection
+from clearwell.transport import Operator, forward
+
+VISIBLE_MG_L = 0.25  # a drop that a field kit shows
+WORTH_A_TRIP = 0.05  # nats
+
+
+def best_places(operator: Operator, draws: Sequence[Injection], places: np.ndarray, count: int) -> list[int]:
+    """Greedy mutual information between the source node and samples taken at the operator's end.
+
+    `draws` are equally likely injections, in g/s of chlorine consumed.
+    """
+    _, source = np.unique([draw.node for draw in draws], return_inverse=True)
+    if not source.any() or not len(places):
+        return []
+    water = forward(operator, [[draw] for draw in draws], record=places[:1], keep_water=True).water
+    assert water is not None
+    low = water.node_values[places] > VISIBLE_MG_L
+    # Neighbours along a main give the same outcomes; one of each will do.
+    low, first = np.unique(low, axis=0, return_index=True)
+    chosen: list[int] = []
+    outcome = np.zeros(len(draws), int)
+    known = 0.0
+    for _ in range(count):
+        information = [_information(2 * outcome + pattern, source) for pattern in low]
+        best = int(np.argmax(information))
+        if information[best] < known + WORTH_A_TRIP:
+            break
+        chosen.append(int(places[first[best]]))
+        outcome, known = 2 * outcome + low[best], information[best]
+    return chosen
+
+
+def _information(outcome: np.ndarray, source: np.ndarray) -> float:
+    def entropy(labels: np.ndarray) -> float:
+        return float(entr(np.bincount(labels) / len(labels)).sum())
+
+    return entropy(outcome) + entropy(source) - entropy(outcome * (source.max() + 1) + source)

@@ -1,0 +1,114 @@
+"""Thousands of readings condensed to a few dozen windows, short at the edges of a drop and long elsewhere."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from itertools import pairwise
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from clearwell.network.model import Network
+
+STEP_S = 300
+DROP_SIGMAS = 3.0
+CLEAR_SIGMAS = 6.0
+BASELINE_ERROR = 0.04  # of the expected residual: the part of the error that averaging does not remove
+MOST_RUNS = 7  # drops and pauses kept for one sensor
+DROP_SAMPLE = 3  # readings averaged in a drop; more would hide whether chlorine stayed at zero
+
+
+class Observation(Protocol):
+    @property
+    def sensor(self) -> str: ...
+    @property
+    def time_s(self) -> float: ...
+    @property
+    def observed_mg_l(self) -> float: ...
+    @property
+    def expected_mg_l(self) -> float: ...
+    @property
+    def sigma_mg_l(self) -> float: ...
+
+
+class Window(NamedTuple):
+    node: int
+    steps: np.ndarray
+    deficit_mg_l: float  # chlorine that is missing
+    expected_mg_l: float  # and so the most that can be missing
+    sigma_mg_l: float
+    dropped: bool
+
+    @property
+    def clear(self) -> bool:
+        """A drop that noise and a wrong baseline cannot account for."""
+        return self.dropped and self.deficit_mg_l > CLEAR_SIGMAS * self.sigma_mg_l
+
+
+def condense(network: Network, evidence: Iterable[Observation], start_s: int, now_s: float) -> list[Window]:
+    """Windows grouped by node, in order of time. Step k ends at `start_s + (k + 1) * STEP_S`."""
+    rows = defaultdict(list)
+    for item in evidence:
+        if start_s < item.time_s <= now_s + STEP_S and item.sensor in network.node_index:
+            row = (min(item.time_s, now_s), item.observed_mg_l, item.expected_mg_l, item.sigma_mg_l)
+            rows[network.node_index[item.sensor]].append(row)
+    windows = []
+    for node in sorted(rows):
+        table = np.array(sorted(rows[node]), dtype=float)
+        table = table[np.isfinite(table).all(axis=1) & (table[:, 2] > 0)]
+        if len(table):
+            steps = np.maximum(np.ceil((table[:, 0] - start_s) / STEP_S).astype(int) - 1, 0)
+            windows += _windows_of(node, steps, *table[:, 1:].T)
+    return windows
+
+
+def _windows_of(
+    node: int, steps: np.ndarray, observed: np.ndarray, expected: np.ndarray, sigma: np.ndarray
+) -> list[Window]:
+    deficit = expected - np.maximum(observed, 0)
+    sigma = np.hypot(np.maximum(sigma, 0.005), BASELINE_ERROR * expected)
+    # A low residual cannot fall by many sigmas, so losing most of it is a drop as well.
+    sigma = np.minimum(sigma, np.maximum(expected / (CLEAR_SIGMAS + 1), 0.7 * sigma))
+    runs = _runs(deficit / sigma)
+    windows = []
+    for index, (first, last, dropped) in enumerate(runs):
+        detailed = len(runs) <= 3 or index in (0, 1, len(runs) - 1)
+        for part in _split(first, last, from_start=index > 0 or dropped, growth=2.5 if detailed else 6):
+            if dropped:
+                margin = max(len(part) - DROP_SAMPLE, 0) // 2
+                part = part[margin : margin + DROP_SAMPLE]
+            missing = max(float(deficit[part].mean()), 0.0)
+            level, error = float(expected[part].mean()), float(sigma[part].mean())
+            windows.append(Window(node, steps[part], missing, level, error, dropped))
+    return windows
+
+
+def _runs(sigmas: np.ndarray) -> list[tuple[int, int, bool]]:
+    """Alternating stretches (first, one past last, dropped), without the flickers that noise makes."""
+    low = sigmas > DROP_SIGMAS
+    for first, last, dropped in _stretches(low):
+        if dropped and last < len(low) and sigmas[first:last].sum() < 2 * CLEAR_SIGMAS:
+            low[first:last] = False
+    while len(runs := _stretches(low)) > MOST_RUNS:
+        # The first drop's onset says the most, so only later stretches are absorbed.
+        first, last, dropped = min(runs[2:-1], key=lambda run: run[1] - run[0])
+        low[first:last] = not dropped
+    return runs
+
+
+def _stretches(flags: np.ndarray) -> list[tuple[int, int, bool]]:
+    cuts = [0, *(np.flatnonzero(np.diff(flags)) + 1).tolist(), len(flags)]
+    return [(first, last, bool(flags[first])) for first, last in pairwise(cuts)]
+
+
+def _split(first: int, last: int, from_start: bool, growth: float) -> list[np.ndarray]:
+    """Parts that grow away from the stretch's end, and from its start if that is an edge too."""
+    reach = (last - first) / 2 if from_start else last - first
+    offsets, offset = [], 2.0
+    while offset * 1.4 < reach:
+        offsets.append(int(offset))
+        offset *= growth if from_start else growth + 1
+    cuts = {first, last, *(last - offset for offset in offsets)}
+    if from_start:
+        cuts.update(first + offset for offset in offsets)
+    ordered = sorted(cuts)
+    return [np.arange(a, b) for a, b in pairwise(ordered)]
