@@ -183,7 +183,7 @@ class Channel(Packed):
         baseline = self.baseline
         earlier = baseline.earlier_level
         if earlier > sample.value:
-            band = max(SLIDE_FALL * baseline.day_high, baseline.spread, 0.04) / sensitivity
+            band = max(SLIDE_FALL * max(baseline.day_high, earlier), baseline.spread, 0.04) / sensitivity
             score = (self._excused(earlier, sample) - sample.value) / band
             if score > self.score and score >= SUSPECT:
                 self.score, self.reference = score, earlier
