@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from clearwell.detection.evidence import Evidence
 from clearwell.network.actions import Action, Injection
 from clearwell.network.chemistry import Chemistry
 from clearwell.network.hydraulics import HydraulicState
@@ -17,7 +18,7 @@ from clearwell.source.posterior import weigh
 from clearwell.source.responses import affordable_guesses, demand_guesses, respond
 from clearwell.source.sampling import best_places
 from clearwell.source.settings import SourceSettings
-from clearwell.source.windows import STEP_S, Observation, Window, condense
+from clearwell.source.windows import STEP_S, Window, condense
 from clearwell.transport import build_operator
 
 DAY_S = 86400
@@ -33,7 +34,7 @@ def locate(
     start: HydraulicState,
     now_s: float,
     past_actions: Sequence[Action],
-    evidence: Sequence[Observation],
+    evidence: Sequence[Evidence],
     chemistry: Chemistry,
     settings: SourceSettings,
     *,

@@ -3,10 +3,11 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from itertools import pairwise
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
+from clearwell.detection.evidence import Evidence
 from clearwell.network.model import Network
 
 STEP_S = 300
@@ -15,19 +16,6 @@ CLEAR_SIGMAS = 6.0
 BASELINE_ERROR = 0.04  # of the expected residual: the part of the error that averaging does not remove
 MOST_RUNS = 7  # drops and pauses kept for one sensor
 DROP_SAMPLE = 3  # readings averaged in a drop; more would hide whether chlorine stayed at zero
-
-
-class Observation(Protocol):
-    @property
-    def sensor(self) -> str: ...
-    @property
-    def time_s(self) -> float: ...
-    @property
-    def observed_mg_l(self) -> float: ...
-    @property
-    def expected_mg_l(self) -> float: ...
-    @property
-    def sigma_mg_l(self) -> float: ...
 
 
 class Window(NamedTuple):
@@ -44,7 +32,7 @@ class Window(NamedTuple):
         return self.dropped and self.deficit_mg_l > CLEAR_SIGMAS * self.sigma_mg_l
 
 
-def condense(network: Network, evidence: Iterable[Observation], start_s: int, now_s: float) -> list[Window]:
+def condense(network: Network, evidence: Iterable[Evidence], start_s: int, now_s: float) -> list[Window]:
     """Windows grouped by node, in order of time. Step k ends at `start_s + (k + 1) * STEP_S`."""
     rows = defaultdict(list)
     for item in evidence:
