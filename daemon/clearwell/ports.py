@@ -1,7 +1,7 @@
 """What the core needs from the outside world."""
 
 from collections.abc import Callable, Sequence
-from typing import Protocol
+from typing import Protocol, TypeVar
 
 import numpy as np
 
@@ -55,3 +55,30 @@ class Simulator(Protocol):
         demand_factors: np.ndarray | None = None,
     ) -> Replay:
         """The same run with the reference quality solver, starting from clean water."""
+
+
+Shared, Task, Result = TypeVar("Shared"), TypeVar("Task"), TypeVar("Result")
+
+
+class Workers(Protocol):
+    """Somewhere to run independent tasks. Results never depend on where they ran."""
+
+    @property
+    def count(self) -> int: ...
+
+    def map(
+        self, function: Callable[[Shared, Task], Result], shared: Shared, tasks: Sequence[Task]
+    ) -> list[Result]:
+        """`[function(shared, task) for task in tasks]`, for a module-level function.
+
+        `shared` is sent to each worker once for as long as the same object is passed, so it must not change.
+        """
+
+
+class InProcess:
+    count = 1
+
+    def map(
+        self, function: Callable[[Shared, Task], Result], shared: Shared, tasks: Sequence[Task]
+    ) -> list[Result]:
+        return [function(shared, task) for task in tasks]

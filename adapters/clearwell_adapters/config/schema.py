@@ -8,6 +8,7 @@ from clearwell.site import Site
 from clearwell_adapters.mqtt.settings import MqttSettings
 from clearwell_adapters.store.settings import StoreSettings
 from clearwell_adapters.town.settings import TownSettings
+from clearwell_adapters.workers.settings import WorkerSettings
 
 
 class Config(Site):
@@ -17,3 +18,4 @@ class Config(Site):
     mqtt: MqttSettings = MqttSettings()
     store: StoreSettings = StoreSettings()
     town: TownSettings = TownSettings()
+    workers: WorkerSettings = WorkerSettings()

@@ -1,0 +1,70 @@
+"""A YAML file as plain data in which every scalar is text, with the line of each entry."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from clearwell.errors import InputError
+from clearwell_adapters.files.text import read_text
+
+LIMIT_MB = 4
+_MOST_ENTRIES = 500_000  # aliases can blow a small file up
+_DEEPEST = 20
+
+Place = tuple[str | int, ...]
+
+
+@dataclass(frozen=True)
+class Document:
+    path: Path
+    data: dict[str, Any]
+    lines: dict[Place, int]
+
+    def where(self, place: Place) -> str:
+        """The file, the nearest line and the dotted key."""
+        known = next(place[:length] for length in range(len(place), -1, -1) if place[:length] in self.lines)
+        key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in place).lstrip(".")
+        return f"{self.path}, line {self.lines[known]}" + (f", {key}" if key else "")
+
+
+def read_document(path: Path) -> Document:
+    """Scalars stay text because YAML would turn the ids 010, 1.10 and NO into 8, 1.1 and false."""
+    lines: dict[Place, int] = {(): 1}
+
+    def convert(node: yaml.Node, place: Place) -> Any:
+        lines.setdefault(place, node.start_mark.line + 1)
+        if len(lines) > _MOST_ENTRIES or len(place) > _DEEPEST:
+            raise InputError(f"{path}: more than {_MOST_ENTRIES} entries, or nested deeper than {_DEEPEST}")
+        if isinstance(node, yaml.SequenceNode):
+            return [convert(item, (*place, index)) for index, item in enumerate(node.value)]
+        if not isinstance(node, yaml.MappingNode):
+            return None if node.tag.endswith(":null") else node.value
+        entries: dict[str, Any] = {}
+        for key, value in node.value:
+            name, line = str(key.value), key.start_mark.line + 1
+            if (*place, name) in lines:
+                raise InputError(
+                    f"{path}, line {line}: {name!r} is already set on line {lines[*place, name]}"
+                )
+            lines[*place, name] = line
+            entry = convert(value, (*place, name))
+            # A section whose keys are all commented out keeps its defaults.
+            if not (isinstance(value, yaml.ScalarNode) and entry is None and value.value == ""):
+                entries[name] = entry
+        return entries
+
+    try:
+        root = yaml.compose(read_text(path, LIMIT_MB), yaml.SafeLoader)
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        hint = "; indent with spaces, not tabs" if "'\\t'" in str(error.problem) else ""
+        raise InputError(f"{path}, line {line}: not valid YAML: {error.problem}{hint}") from None
+    except (yaml.YAMLError, RecursionError) as error:
+        raise InputError(f"{path}: not valid YAML: {error}") from None
+    if not isinstance(root, yaml.MappingNode):
+        raise InputError(
+            f"{path}: a config is a list of `key: value` lines, starting with `site` and `network`"
+        )
+    return Document(path, convert(root, ()), lines)

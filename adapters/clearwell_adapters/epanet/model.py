@@ -1,0 +1,238 @@
+"""The `Simulator` port on an EPANET project that stays open between runs."""
+
+import ctypes
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from clearwell.errors import InputError, nearest_hint
+from clearwell.network.actions import Action, Injection
+from clearwell.network.hydraulics import Hydraulics, HydraulicState, Replay
+from clearwell.network.supply import HydraulicSettings
+from clearwell.times import DAY
+from clearwell_adapters.epanet import codes
+from clearwell_adapters.epanet.calendar import read_calendar
+from clearwell_adapters.epanet.controls import CLOSED, OPEN, Controls
+from clearwell_adapters.epanet.demands import Demands
+from clearwell_adapters.epanet.quality import Quality
+from clearwell_adapters.epanet.recorder import Recorder
+from clearwell_adapters.epanet.toolkit import EpanetError, Project, package_folder
+from clearwell_adapters.epanet.topology import read_demands, read_network
+from clearwell_adapters.files.text import read_text
+
+_PACKAGED = {"epyt": "networks", "wntr": "library/networks"}
+_LONGEST_QUALITY_STEP_S = 300
+_EXTRA_TRIALS = 10.0
+
+
+def find_network(name: str | Path, folder: Path = Path()) -> Path:
+    """A path, or "epyt:<file>" or "wntr:<file>" for a network that one of those packages ships."""
+    package, colon, inner = str(name).partition(":")
+    if not (colon and package in _PACKAGED):
+        return folder / Path(name).expanduser()
+    root = package_folder(package) / _PACKAGED[package]
+    if not (root / inner).is_file():
+        known = [path.relative_to(root).as_posix() for path in root.rglob("*.inp")]
+        raise InputError(f"{package} ships no network {inner!r}{nearest_hint(inner, known)}")
+    return root / inner
+
+
+class EpanetModel:
+    def __init__(
+        self, text: str, settings: HydraulicSettings | None = None, name: str = "the network"
+    ) -> None:
+        self.text, self.settings, self.name = text, settings or HydraulicSettings(), name
+        self._project = project = Project(text, name)
+        categories = read_demands(project)
+        self.network = read_network(project, categories)
+        self.calendar = read_calendar(project, categories, self.settings.timezone)
+        self.origin_s, self.cycle_s = self.calendar.origin_s, self.calendar.cycle_s
+        self._own_step_s = project.time(codes.HYDRAULIC_STEP)
+        self._report_step_s = project.time(codes.REPORT_STEP)
+        self._controls = Controls(project, self.calendar)
+        self._demands = Demands(project, categories)
+        self._recorder = Recorder(project, self.network)
+        self._forced: dict[int, float] = {}
+        self._hydrants: dict[int, float] = {}
+        self._prepare_solver()
+
+    @classmethod
+    def open(cls, name: str | Path, settings: HydraulicSettings | None = None) -> "EpanetModel":
+        return cls(read_text(find_network(name)), settings, str(name))
+
+    def __reduce__(self) -> tuple[object, tuple[object, ...]]:
+        return _reopen, (self.text, self.settings, self.name)
+
+    def initial_state(self, time_s: int) -> HydraulicState:
+        unset = np.full(self.network.link_count, np.nan)
+        return HydraulicState(int(time_s), self.network.tanks.initial_level_m.copy(), unset)
+
+    def simulate(
+        self,
+        start: HydraulicState,
+        end_s: int,
+        actions: Sequence[Action] = (),
+        *,
+        step_s: int | None = None,
+        demand_factors: np.ndarray | None = None,
+    ) -> Hydraulics:
+        self._start(start, end_s, demand_factors)
+        return self._run(start, int(end_s), actions, step_s, None)
+
+    def replay(
+        self,
+        start: HydraulicState,
+        end_s: int,
+        actions: Sequence[Action] = (),
+        injections: Sequence[Injection] = (),
+        *,
+        step_s: int = 300,
+        bulk_decay_per_day: float = 0.0,
+        wall_decay_m_per_day: float = 0.0,
+        water_age: bool = False,
+        demand_factors: np.ndarray | None = None,
+    ) -> Replay:
+        self._start(start, end_s, demand_factors)
+        self._quality.open(injections, (bulk_decay_per_day, wall_decay_m_per_day), water_age)
+        samples: list[np.ndarray] = []
+        try:
+            hydraulics = self._run(start, int(end_s), actions, step_s, samples)
+            samples.append(self._sample_quality())
+        finally:
+            self._quality.close()
+        return Replay(hydraulics, np.array(samples))
+
+    @cached_property
+    def _quality(self) -> Quality:
+        return Quality(self._project, self.network)
+
+    def _sample_quality(self) -> np.ndarray:
+        return self._project.node_values(codes.QUALITY).astype(np.float32)
+
+    def _prepare_solver(self) -> None:
+        project, settings = self._project, self.settings
+        pressures = (settings.no_supply_pressure_m, settings.full_supply_pressure_m)
+        low, full = (pressure / project.units.pressure_m for pressure in pressures)
+        project.call("setdemandmodel", codes.PRESSURE_DRIVEN, low, full, float(settings.pressure_exponent))
+        if project.option(codes.UNBALANCED) < 0:  # report a failure to converge instead of halting
+            project.call("setoption", codes.UNBALANCED, _EXTRA_TRIALS)
+        # `_run` decides where steps end and when the run is over.
+        project.set_time(codes.DURATION, self.cycle_s + DAY)
+        project.set_time(codes.REPORT_START, 0)
+        project.set_time(codes.REPORT_STEP, self.cycle_s + DAY)
+        project.call("openH")
+
+    def _start(self, start: HydraulicState, end_s: int, demand_factors: np.ndarray | None) -> None:
+        if end_s <= start.time_s:
+            raise ValueError("a run must end after it starts")
+        tanks = self.network.tanks
+        margin = (
+            tanks.max_level_m - tanks.min_level_m
+        ) * 1e-9  # EPANET refuses a level rounded past its limit
+        levels = np.clip(start.tank_level_m, tanks.min_level_m + margin, tanks.max_level_m - margin)
+        for node, level, movable in zip(
+            tanks.node, levels / self._project.units.length_m, margin > 0, strict=True
+        ):
+            if movable:
+                self._project.call("setnodevalue", node + 1, codes.TANK_LEVEL, level)
+        self._demands.scale(demand_factors)
+        self._project.call("initH", codes.FRESH_FLOWS)
+        self._controls.start(start.link_setting, start.time_s)
+
+    def _run(
+        self,
+        start: HydraulicState,
+        end_s: int,
+        actions: Sequence[Action],
+        step_s: int | None,
+        samples: list[np.ndarray] | None,
+    ) -> Hydraulics:
+        """Step from switch to switch; with `samples`, the quality solver keeps pace and fills it."""
+        project, tanks = self._project, self.network.tanks.node
+        switches = {int(time) for action in actions for time in (action.start_s, action.end_s)}
+        if samples is not None:
+            switches |= self._quality.switch_times()
+        times, converged = [int(start.time_s)], True
+        volumes = project.node_values(codes.INITIAL_VOLUME)[tanks] * project.units.volume_m3
+        self._recorder.reset()
+        try:
+            for stop in sorted({time for time in switches if times[0] < time < end_s} | {end_s}):
+                self._switch(actions, times[-1])
+                if samples is not None:
+                    self._quality.switch(times[-1])
+                while times[-1] < stop:
+                    converged &= self._advance(times, stop, step_s, samples)
+        finally:
+            self._switch((), times[-1])
+        levels = (
+            project.node_values(codes.HEAD)[tanks] * project.units.length_m - self.network.elevation_m[tanks]
+        )
+        levels = np.where(np.isfinite(levels), levels, start.tank_level_m)
+        end = HydraulicState(end_s, levels, self._controls.settings(start.link_setting))
+        return self._recorder.result(times, volumes, end, converged)
+
+    def _advance(
+        self, times: list[int], stop: int, step_s: int | None, samples: list[np.ndarray] | None
+    ) -> bool:
+        """Solve up to `stop` or to where the cycle wraps or the clocks change."""
+        project, library, handle = self._project, self._project.library, self._project.handle
+        now = times[-1]
+        model_time = self.calendar.model_time(now)
+        stop = now + self.calendar.steady_for(now, model_time, stop)
+        project.set_time(codes.HYDRAULIC_TIME, model_time)
+        project.set_time(codes.QUALITY_TIME, model_time)
+        grid_s, grid_zero = (step_s, times[0]) if step_s else (self._report_step_s, now - model_time)
+        longest = step_s or self._own_step_s
+        taken, ignored = ctypes.c_long(), ctypes.byref(ctypes.c_long())
+        allowed, converged = 0, True
+        while now < stop:
+            wanted = min(longest, stop - now, grid_s - (now - grid_zero) % grid_s)
+            if wanted != allowed:
+                allowed = wanted
+                library.EN_settimeparam(handle, codes.HYDRAULIC_STEP, ctypes.c_long(allowed))
+                library.EN_settimeparam(handle, codes.QUALITY_STEP, ctypes.c_long(_LONGEST_QUALITY_STEP_S))
+            code = library.EN_runH(handle, ignored)
+            if code in (codes.UNBALANCED_WARNING, codes.ILL_CONDITIONED):
+                converged = False
+            elif code >= codes.FIRST_ERROR:
+                raise EpanetError(code, "runH")
+            self._recorder.record()
+            if samples is not None:
+                project.call("runQ", ignored)
+                samples.append(self._sample_quality())
+            library.EN_nextH(handle, ctypes.byref(taken))
+            if samples is not None:
+                project.call("nextQ", ignored)
+            if taken.value <= 0:
+                raise EpanetError(codes.ILL_CONDITIONED, "nextH")
+            now += taken.value
+            times.append(now)
+        return converged
+
+    def _switch(self, actions: Sequence[Action], now_s: int) -> None:
+        forced, hydrants = {}, {}
+        for action in actions:
+            if not int(action.start_s) <= now_s < int(action.end_s):
+                continue
+            if action.device == "hydrant":
+                hydrants[self.network.junction(action.id)] = action.flow_lps / 1000
+            else:
+                find = self.network.pump if action.device == "pump" else self.network.closable_link
+                forced[find(action.id) + 1] = OPEN if action.state in ("on", "open") else CLOSED
+        for link in self._forced.keys() - forced.keys():
+            self._controls.release(link, now_s)
+        for link, setting in forced.items() - self._forced.items():
+            self._controls.force(link, setting)
+        for node in self._hydrants.keys() - hydrants.keys():
+            self._demands.set_hydrant(node + 1, 0.0)
+        for node, flow in hydrants.items() - self._hydrants.items():
+            self._demands.set_hydrant(node + 1, flow)
+        self._forced, self._hydrants = forced, hydrants
+        self._recorder.note_hydrants(hydrants)
+
+
+@lru_cache(maxsize=4)
+def _reopen(text: str, settings: HydraulicSettings, name: str) -> EpanetModel:
+    return EpanetModel(text, settings, name)

@@ -1,0 +1,74 @@
+"""Drives EPANET's own quality solver alongside a hydraulic run."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from clearwell.network.actions import Injection
+from clearwell.network.model import LinkKind, Network
+from clearwell_adapters.epanet import codes
+from clearwell_adapters.epanet.toolkit import Project
+
+_TOLERANCE = 1e-4  # mg/L or hours; EPANET's usual 0.01 smears a front
+_MG_PER_MIN_PER_G_S = 60_000
+_OFF = 1e-30  # at exactly zero, a reservoir would keep its last concentration
+
+
+class Quality:
+    """The file's own sources, initial qualities and reaction rates are set aside."""
+
+    def __init__(self, project: Project, network: Network) -> None:
+        self._project, self._network = project, network
+        self._decay: tuple[float, float] | None = None
+        self._injections: Sequence[Injection] = ()
+        self._sources: dict[int, tuple[bool, float]] = {}
+        project.call("setoption", codes.QUALITY_TOLERANCE, _TOLERANCE)
+        for order in (codes.BULK_ORDER, codes.WALL_ORDER, codes.TANK_ORDER):
+            project.call("setoption", order, 1.0)
+        project.call("setoption", codes.LIMITING_CONCENTRATION, 0.0)
+        for node in range(1, network.node_count + 1):
+            for code in (codes.INITIAL_QUALITY, codes.SOURCE_QUALITY, codes.SOURCE_PATTERN):
+                project.call("setnodevalue", node, code, 0.0)
+
+    def open(self, injections: Sequence[Injection], decay: tuple[float, float], water_age: bool) -> None:
+        project = self._project
+        project.call("setqualtype", codes.AGE if water_age else codes.CHEMICAL, "substance", "mg/L", "")
+        if decay != self._decay:
+            self._set_decay(*decay)
+            self._decay = decay
+        self._injections = injections
+        project.call("openQ")
+        project.call("initQ", 0)
+
+    def switch_times(self) -> set[int]:
+        return {int(time) for injection in self._injections for time in (injection.start_s, injection.end_s)}
+
+    def switch(self, now_s: int) -> None:
+        rates: dict[tuple[int, bool], float] = defaultdict(float)
+        for node, start_s, end_s, rate, paced in self._injections:
+            if int(start_s) <= now_s < int(end_s) and rate:
+                rates[int(node), bool(paced)] += rate
+        wanted = {node: (paced, rate) for (node, paced), rate in rates.items()}
+        if len(wanted) < len(rates):
+            raise ValueError("EPANET cannot run a paced and a mass source at one node at once")
+        for node in wanted.keys() | self._sources.keys():
+            paced, rate = wanted.get(node, (True, _OFF))
+            kind = codes.FLOW_PACED_SOURCE if paced else codes.MASS_SOURCE
+            strength = float(rate if paced else rate * _MG_PER_MIN_PER_G_S)
+            self._project.call("setnodevalue", node + 1, codes.SOURCE_TYPE, float(kind))
+            self._project.call("setnodevalue", node + 1, codes.SOURCE_QUALITY, strength)
+        self._sources = wanted
+
+    def close(self) -> None:
+        self._injections = ()
+        self.switch(0)
+        self._project.call("closeQ")
+
+    def _set_decay(self, bulk_per_day: float, wall_m_per_day: float) -> None:
+        project = self._project
+        for link in np.flatnonzero(self._network.link_kind <= LinkKind.PIPE) + 1:
+            project.call("setlinkvalue", link, codes.BULK_RATE, -float(bulk_per_day))
+            project.call("setlinkvalue", link, codes.WALL_RATE, -wall_m_per_day / project.units.length_m)
+        for node in self._network.tanks.node + 1:
+            project.call("setnodevalue", node, codes.TANK_BULK_RATE, -float(bulk_per_day))

@@ -1,0 +1,89 @@
+"""Collects each solution of a run with the bulk getters, and turns the lot into metric arrays."""
+
+import ctypes
+
+import numpy as np
+
+from clearwell.network.hydraulics import Hydraulics, HydraulicState
+from clearwell.network.model import Network
+from clearwell_adapters.epanet import codes
+from clearwell_adapters.epanet.toolkit import Project
+
+_LEAK_AREA, _LEAK_EXPANSION = 26, 27
+
+
+class Recorder:
+    def __init__(self, project: Project, network: Network) -> None:
+        self._project, self._network = project, network
+        leak_sizes = (
+            project.node_values(codes.EMITTER),
+            *map(project.link_values, (_LEAK_AREA, _LEAK_EXPANSION)),
+        )
+        self._node_codes = [codes.HEAD, codes.DEMAND_DEFICIT, codes.DEMAND]
+        if any(sizes.any() for sizes in leak_sizes):  # otherwise all outflow is delivered demand
+            self._node_codes.append(codes.DEMAND_DELIVERED)
+        nodes, links = network.node_count, network.link_count
+        self._solution = np.empty(links + nodes * len(self._node_codes))
+        self._getters = [(project.library.EN_getlinkvalues, codes.FLOW, self._address(0))]
+        for place, code in enumerate(self._node_codes):
+            self._getters.append(
+                (project.library.EN_getnodevalues, code, self._address(links + place * nodes))
+            )
+        self._solutions: list[np.ndarray] = []
+        self._hydrants: list[tuple[int, dict[int, float]]] = []
+
+    def _address(self, offset: int) -> ctypes.c_void_p:
+        return ctypes.c_void_p(self._solution[offset:].ctypes.data)
+
+    def reset(self) -> None:
+        self._solutions, self._hydrants = [], []
+
+    def note_hydrants(self, flow_m3s: dict[int, float]) -> None:
+        self._hydrants.append((len(self._solutions), flow_m3s))
+
+    def record(self) -> None:
+        handle = self._project.handle
+        for getter, code, address in self._getters:
+            getter(handle, code, address)
+        self._solutions.append(self._solution.astype(np.float32))
+
+    def result(
+        self, times_s: list[int], volumes_m3: np.ndarray, end: HydraulicState, converged: bool
+    ) -> Hydraulics:
+        network, units = self._network, self._project.units
+        table = np.array(self._solutions)
+        self._solutions = []
+        if not converged:
+            np.nan_to_num(table, copy=False, posinf=0, neginf=0)
+        by_node = table[:, network.link_count :].reshape(len(table), -1, network.node_count)
+        by_node[:, 1:, len(network.junctions) :] = 0  # EPANET numbers junctions first
+        consumed = np.maximum(by_node[:, -1], 0) * units.flow_m3s
+        unmet = np.maximum(by_node[:, 1], 0) * units.flow_m3s
+        return Hydraulics(
+            times_s=np.array(times_s, np.int64),
+            flow_m3s=table[:, : network.link_count] * units.flow_m3s,
+            outflow_m3s=by_node[:, 2] * units.flow_m3s,
+            flushed_m3s=self._take_out_hydrants(consumed, unmet),
+            consumed_m3s=consumed,
+            unmet_m3s=unmet,
+            pressure_m=by_node[:, 0] * units.length_m - network.elevation_m.astype(np.float32),
+            start_tank_volume_m3=volumes_m3,
+            end=end,
+            converged=converged,
+        )
+
+    def _take_out_hydrants(self, consumed: np.ndarray, unmet: np.ndarray) -> np.ndarray:
+        """A hydrant and the consumers at its junction share any shortfall in proportion."""
+        flushed = np.zeros(len(consumed))
+        ends = [first for first, _ in self._hydrants[1:]] + [len(consumed)]
+        for (first, flows), last in zip(self._hydrants, ends, strict=True):
+            if not flows:
+                continue
+            place = (slice(first, last), list(flows))
+            asked = np.maximum(consumed[place] + unmet[place], 1e-12)
+            share = np.minimum(np.array(list(flows.values())) / asked, 1)
+            share[:, self._network.mean_demand_m3s[list(flows)] <= 0] = 1
+            flushed[first:last] = (consumed[place] * share).sum(axis=1)
+            consumed[place] *= 1 - share
+            unmet[place] *= 1 - share
+        return flushed

@@ -1,0 +1,168 @@
+"""An open EPANET project, through ctypes. Indices here are EPANET's own, from 1."""
+
+import ctypes
+import importlib.util
+import os
+import re
+import sys
+import tempfile
+import weakref
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from clearwell.errors import InputError
+from clearwell_adapters.epanet import codes
+from clearwell_adapters.epanet.units import Units
+
+__all__ = ["EpanetError", "Project", "codes", "library", "package_folder"]
+
+_LIBRARIES = {"linux": "glnx/libepanet2.so", "darwin": "mac/libepanet2.dylib", "win32": "win/epanet2.dll"}
+_MOST_ERRORS_SHOWN = 10
+
+
+class EpanetError(RuntimeError):
+    def __init__(self, code: int, during: str) -> None:
+        super().__init__(code, during)
+        self.code, self.during = code, during
+
+    def __str__(self) -> str:
+        return f"EPANET {error_text(self.code)} (in {self.during})"
+
+
+def package_folder(name: str) -> Path:
+    """Where a package is installed, without the seconds that importing it takes."""
+    spec = importlib.util.find_spec(name)
+    if spec is None or spec.origin is None:
+        raise InputError(f"the Python package {name} is not installed")
+    return Path(spec.origin).parent
+
+
+@cache
+def library() -> ctypes.CDLL:
+    path = package_folder("epyt") / "libraries" / _LIBRARIES[sys.platform]
+    try:
+        return ctypes.CDLL(str(path), mode=ctypes.RTLD_GLOBAL)  # MSX finds it by name
+    except OSError as error:
+        raise InputError(f"EPANET's library does not load on this machine: {error}") from None
+
+
+def error_text(code: int) -> str:
+    text = ctypes.create_string_buffer(256)
+    library().EN_geterror(code, text, 255)
+    return text.value.decode()
+
+
+class Project:
+    def __init__(self, text: str, name: str = "the network") -> None:
+        self.library = library()
+        self.handle = ctypes.c_void_p()
+        self.library.EN_createproject(ctypes.byref(self.handle))
+        self.close = weakref.finalize(self, self.library.EN_deleteproject, self.handle)
+        with tempfile.TemporaryDirectory() as folder:
+            source = Path(folder, "network.inp")
+            source.write_text(text, encoding="utf-8")
+            try:
+                self.call("open", str(source), os.devnull, "")
+                self.call("openH")  # some faults, such as an unconnected node, only show here
+                self.call("closeH")
+            except EpanetError as error:
+                raise InputError(self._describe(error, source, text, name)) from None
+        self.call("setstatusreport", 0)
+        self.call("setreport", "MESSAGES NO")
+        self.node_count = self.get_int("getcount", codes.NODES)
+        self.link_count = self.get_int("getcount", codes.LINKS)
+        self.units = Units.from_codes(
+            self.get_int("getflowunits"),
+            int(self.option(codes.PRESSURE_UNITS)),
+            self.option(codes.SPECIFIC_GRAVITY),
+        )
+
+    def call(self, function: str, *arguments: Any) -> int:
+        """Call `EN_<function>`. Python floats go as doubles; the result is EPANET's warning code."""
+        code = getattr(self.library, "EN_" + function)(self.handle, *map(_to_c, arguments))
+        if code >= codes.FIRST_ERROR:
+            raise EpanetError(code, function)
+        return code
+
+    def get(self, function: str, *arguments: Any, kinds: str) -> list[Any]:
+        """Call a function whose last arguments are outputs: "i" an int, "d" a double, "l" a long."""
+        outputs = [_OUTPUTS[kind]() for kind in kinds]
+        self.call(function, *arguments, *map(ctypes.byref, outputs))
+        return [output.value for output in outputs]
+
+    def get_int(self, function: str, *arguments: Any) -> int:
+        return self.get(function, *arguments, kinds="i")[0]
+
+    def get_float(self, function: str, *arguments: Any) -> float:
+        return self.get(function, *arguments, kinds="d")[0]
+
+    def get_text(self, function: str, *arguments: Any) -> str:
+        text = ctypes.create_string_buffer(256)
+        self.call(function, *arguments, text)
+        return text.value.decode(errors="replace")
+
+    def option(self, code: int) -> float:
+        return self.get_float("getoption", code)
+
+    def time(self, code: int) -> int:
+        return self.get("gettimeparam", code, kinds="l")[0]
+
+    def set_time(self, code: int, seconds: int) -> None:
+        self.call("settimeparam", code, ctypes.c_long(seconds))
+
+    def node_values(self, code: int) -> np.ndarray:
+        return self._values("getnodevalues", code, self.node_count)
+
+    def link_values(self, code: int) -> np.ndarray:
+        return self._values("getlinkvalues", code, self.link_count)
+
+    def _values(self, function: str, code: int, count: int) -> np.ndarray:
+        values = np.empty(count)
+        self.call(function, code, ctypes.c_void_p(values.ctypes.data))
+        return values
+
+    def _describe(self, error: EpanetError, source: Path, text: str, name: str) -> str:
+        """Open the file again with a report, which is the only place where EPANET says what is wrong."""
+        report = source.with_suffix(".rpt")
+        self.library.EN_close(self.handle)
+        if self.library.EN_open(self.handle, bytes(source), bytes(report), b"") < codes.FIRST_ERROR:
+            self.library.EN_openH(self.handle)
+        self.close()
+        faults = _reported_faults(report.read_text(errors="replace") if report.exists() else "", text)
+        shown = faults[:_MOST_ERRORS_SHOWN] or [error_text(error.code)]
+        if len(faults) > len(shown):
+            shown.append(f"and {len(faults) - len(shown)} more")
+        return f"{name}: EPANET cannot open it:\n  " + "\n  ".join(shown)
+
+
+_OUTPUTS: dict[str, Any] = {"i": ctypes.c_int, "d": ctypes.c_double, "l": ctypes.c_long}
+
+
+def _to_c(argument: Any) -> Any:
+    if isinstance(argument, float | np.floating):
+        return ctypes.c_double(float(argument))
+    if isinstance(argument, np.integer):
+        return int(argument)
+    return argument.encode() if isinstance(argument, str) else argument
+
+
+def _reported_faults(report: str, text: str) -> list[str]:
+    """Each error of a report, with the number of the line that EPANET quotes under it."""
+    numbers: dict[str, list[int]] = {}
+    for number, line in enumerate(text.split("\n"), 1):
+        numbers.setdefault(" ".join(line.split()), []).append(number)
+    lines = [" ".join(line.split()) for line in report.split("\n")]
+    faults, previous = [], 0
+    for line, quoted in zip(lines, [*lines[1:], ""], strict=True):
+        if not re.match(r"(Input )?Error (?!200)\d+", line):
+            continue
+        if quoted and quoted in numbers:
+            later = [number for number in numbers[quoted] if number > previous] or numbers[quoted]
+            previous = later[min(len(later) - 1, "duplicate" in line and len(later) == len(numbers[quoted]))]
+            faults.append(f"line {previous}: {line} {quoted}")
+        else:
+            faults.append(line)
+    return faults

@@ -1,0 +1,61 @@
+"""The one place where bytes become text."""
+
+import codecs
+import gzip
+import zlib
+from pathlib import Path
+
+from clearwell.errors import InputError
+
+MEGABYTE = 1 << 20
+
+# UTF-32's marks start with UTF-16's, so they come first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def read_text(path: Path | str, limit_mb: int = 256) -> str:
+    """A file's text with "\\n" line ends, gzipped or not. Text that is not Unicode is read as Windows-1252."""
+    limit = limit_mb * MEGABYTE
+    try:
+        with open(path, "rb") as file:
+            data = (gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file).read(limit + 1)
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(f"{path}: the gzip file is damaged ({error})") from None
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    if len(data) > limit:
+        raise InputError(f"{path}: larger than the limit of {limit_mb} MB")
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InputError(f"{path}: a workbook or archive, not text; save it as a text or CSV file")
+    try:
+        text = _decode(data).rstrip("\x00\x1a")  # padding and the DOS end mark
+    except UnicodeDecodeError as error:
+        raise InputError(f"{path}: byte {error.start} is not valid {error.encoding}") from None
+    if "\x00" in text:
+        raise InputError(f"{path}: not a text file")
+    return text.lstrip("\ufeff").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding)
+    head = data[:400]
+    for zeros, others, encoding in (
+        (head[1::2], head[::2], "utf-16-le"),
+        (head[::2], head[1::2], "utf-16-be"),
+    ):
+        if zeros.count(0) > len(head) // 4 > others.count(0):
+            return data.decode(encoding)
+    for encoding in ("utf-8", "cp1252"):
+        try:
+            return data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+    return data.decode("latin-1")

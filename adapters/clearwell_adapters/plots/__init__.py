@@ -1,0 +1,1 @@
+"""Pictures, drawn with matplotlib and never on a screen."""

@@ -1,0 +1,117 @@
+"""Sixteen float32 scenarios as one value, held in the vector unit's registers.
+
+Numba does not reliably vectorise loops this short, so the vector type is given to LLVM directly.
+Inside kernels, `+ - * /` work on these values, and between one and a plain number.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, models, overload, register_model
+
+WIDTH = 16
+_VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
+_NEGLIGIBLE = 1e-20  # far above the denormals, which are a hundred times slower
+
+
+def aligned_rows(count: int) -> np.ndarray:
+    """Zeros of shape (count, WIDTH), with each row on one cache line."""
+    raw = np.zeros((count + 1) * WIDTH, np.float32)
+    skip = -raw.ctypes.data % (4 * WIDTH) // 4
+    return raw[skip : skip + count * WIDTH].reshape(count, WIDTH)
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _VECTOR)
+
+
+_LANES = _LanesType()
+
+
+def _as_vectors(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
+    vectors = []
+    for value, kind in zip(arguments, signature.args, strict=True):
+        if kind != _LANES:
+            scalar = context.cast(builder, value, kind, types.float32)
+            first = builder.insert_element(_VECTOR(None), scalar, ir.IntType(32)(0))
+            value = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
+        vectors.append(value)
+    return vectors
+
+
+def _row_pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    row = context.cast(builder, arguments[1], signature.args[1], types.intp)
+    return builder.gep(builder.bitcast(data, _VECTOR.as_pointer()), [row])
+
+
+@intrinsic
+def load(_: Any, rows: Any, row: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_row_pointer(context, builder, signature, arguments), align=4)
+
+    return _LANES(rows, row), generate
+
+
+@intrinsic
+def store(_: Any, rows: Any, row: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.store(arguments[2], _row_pointer(context, builder, signature, arguments), align=4)
+        return context.get_dummy_value()
+
+    return types.none(rows, row, value), generate
+
+
+def _unary(emit: Callable[[Any, Any], Any]) -> Any:
+    @intrinsic
+    def apply(_: Any, value: Any) -> Any:
+        return _LANES(value), lambda c, builder, s, a: emit(builder, *_as_vectors(c, builder, s, a))
+
+    return apply
+
+
+def _binary(emit: Callable[[Any, Any, Any], Any]) -> Any:
+    @intrinsic
+    def apply(_: Any, left: Any, right: Any) -> Any:
+        return _LANES(left, right), lambda c, builder, s, a: emit(builder, *_as_vectors(c, builder, s, a))
+
+    return apply
+
+
+def _flush(builder: Any, value: Any) -> Any:
+    above = builder.fcmp_ordered(">", value, _VECTOR([_NEGLIGIBLE] * WIDTH))
+    below = builder.fcmp_ordered("<", value, _VECTOR([-_NEGLIGIBLE] * WIDTH))
+    return builder.select(builder.or_(above, below), value, _VECTOR(None))
+
+
+spread = _unary(lambda builder, value: value)
+flushed = _unary(_flush)
+greater = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+lesser = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+
+
+def _define_arithmetic(instruction: str, *operators: Any) -> None:
+    apply = _binary(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=("contract",)))
+
+    def choose(left, right):  # type: ignore[no-untyped-def]  # numba compares these with the lambda's
+        return (lambda left, right: apply(left, right)) if _LANES in (left, right) else None
+
+    for each in operators:
+        overload(each, jit_options={"forceinline": True})(choose)
+
+
+_define_arithmetic("fadd", operator.add, operator.iadd)
+_define_arithmetic("fsub", operator.sub, operator.isub)
+_define_arithmetic("fmul", operator.mul, operator.imul)
+_define_arithmetic("fdiv", operator.truediv)

@@ -1,0 +1,205 @@
+"""A substance that is conserved or decays at first order: forward, and backward by the transpose."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from clearwell.transport.batch import (
+    Recording,
+    Scenarios,
+    Sources,
+    batches,
+    dense_weights,
+    recording,
+    stage_injections,
+    starting_values,
+)
+from clearwell.transport.compiled import kernel
+from clearwell.transport.lanes import WIDTH, aligned_rows, flushed, load, spread, store
+from clearwell.transport.operator import Operator, Rows
+from clearwell.transport.water import Water
+
+
+@dataclass(frozen=True, eq=False)
+class Spread:
+    concentration: np.ndarray  # (steps, recorded nodes, scenarios)
+    weighted: np.ndarray  # (scenarios,): the sum of weights times concentration
+    left_g: np.ndarray  # (scenarios,): in pipes and tanks at the end
+    water: Water | None
+
+
+class Probe(NamedTuple):
+    node: int
+    step: int
+    weight: float = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Influence:
+    """How each target answers to a substance added at each (step, node): (steps, nodes, targets)."""
+
+    operator: Operator
+    per_mg_l: np.ndarray
+
+    @cached_property
+    def per_g_s(self) -> np.ndarray:
+        return self.per_mg_l * self.operator.mg_l_per_g_s[:, :, None]
+
+
+def forward(
+    operator: Operator,
+    scenarios: Scenarios,
+    water: Water | None = None,
+    record: Sequence[int] | np.ndarray | None = None,
+    weights: np.ndarray | None = None,
+    keep_water: bool = False,
+    decay: bool = True,
+) -> Spread:
+    """Run every scenario from clean pipes, or from `water` with one column in all or one for each."""
+    nodes, count = operator.network.node_count, len(scenarios)
+    term_weight, left_weight = operator.weights(decay)
+    recorded, dense = recording(operator, record, count), dense_weights(operator, weights)
+    start = None
+    if water is not None:
+        start = np.broadcast_to(
+            starting_values(operator, water), (nodes + operator.start_parcel_count, count)
+        )
+    slots, sums = aligned_rows(operator.slot_count), aligned_rows(1)
+    weighted, left = np.zeros(count), np.zeros(count)
+    kept = np.empty((len(left_weight) + nodes, count if keep_water else 0), np.float32)
+    for lanes, sources in batches(operator, scenarios):
+        width, starting = lanes.stop - lanes.start, slots[nodes : 2 * nodes + operator.start_parcel_count]
+        starting[:] = 0
+        if start is not None:
+            starting[:, :width] = start[:, lanes]
+        arrays = (operator.rows, operator.terms.slot, term_weight, slots, sources, recorded)
+        _forward(*arrays, lanes.start, dense, sums, weighted[lanes])
+        _sum_slots(slots, operator.left.slot, left_weight, sums, left[lanes])
+        if keep_water:
+            kept[:, lanes] = slots[np.concatenate([operator.left.slot, operator.last_node_slot]), :width]
+    end = None
+    if keep_water:
+        values = kept[:-nodes] * operator.survival[1][:, None] if decay else kept[:-nodes]
+        end = Water(operator.left_first, operator.left_volume_m3, values, kept[-nodes:])
+    return Spread(recorded.result(), weighted, left, end)
+
+
+def backward(
+    operator: Operator,
+    probes: Sequence[Sequence[Probe]] = (),
+    weights: np.ndarray | None = None,
+    left_weight: float = 0.0,
+    decay: bool = True,
+) -> Influence:
+    """A target is the sum of its probes, of `weights` times concentration, and of `left_weight` times mass left."""
+    probes = probes or [()]
+    term_weight, left_volume = operator.weights(decay)
+    dense = dense_weights(operator, weights)
+    result = np.empty((*operator.through_m3.shape, len(probes)), np.float32)
+    slots, added = aligned_rows(operator.slot_count), aligned_rows(operator.network.node_count)
+    for first in range(0, len(probes), WIDTH):
+        listed = [
+            (lane, *probe) for lane, target in enumerate(probes[first : first + WIDTH]) for probe in target
+        ]
+        table = np.array(listed, np.float64).reshape(-1, 4)
+        lane, node, step = table[np.argsort(table[:, 2], kind="stable"), :3].T.astype(np.int64, order="C")
+        if len(step) and not (
+            0 <= step[0] <= step[-1] < len(result) and 0 <= node.min() <= node.max() < len(added)
+        ):
+            raise IndexError("a probe lies outside the operator's nodes or steps")
+        size = table[np.argsort(table[:, 2], kind="stable"), 3]
+        slots[:] = 0
+        if left_weight:
+            slots[:] = np.bincount(operator.left.slot, left_volume * left_weight, len(slots))[:, None]
+        arrays = (operator.rows, operator.terms.slot, term_weight, slots, (lane, node, step, size), added)
+        _backward(*arrays, dense, operator.mg_l_per_g_s, result, first)
+    return Influence(operator, result)
+
+
+@kernel
+def _forward(
+    rows: Rows,
+    term_slot: np.ndarray,
+    term_weight: np.ndarray,
+    slots: np.ndarray,
+    sources: Sources,
+    recorded: Recording,
+    first_scenario: int,
+    weights: np.ndarray,
+    sums: np.ndarray,
+    weighted: np.ndarray,
+) -> None:
+    weighing, records = len(weights) > 0, recorded.values.shape[1] > 0
+    for step in range(len(rows.step_first) - 1):
+        stage_injections(sources, step)
+        total = spread(0)
+        for row in range(rows.step_first[step], rows.step_first[step + 1]):
+            value = spread(0)
+            for term in range(rows.term_first[row], rows.term_first[row + np.uint32(1)]):
+                value += term_weight[term] * load(slots, term_slot[term])
+            node, target = rows.node[row], rows.target[row]
+            if node >= 0 and sources.due[node]:
+                value += load(sources.added, node)
+                store(sources.added, node, spread(0))
+                sources.due[node] = False
+            value = flushed(value)
+            store(slots, target, value)
+            if node >= 0 and weighing:
+                total += weights[step, node] * value
+            if node >= 0 and records and recorded.column[node] >= 0:
+                for lane in range(len(weighted)):
+                    recorded.values[step, recorded.column[node], first_scenario + lane] = slots[target, lane]
+        store(sums, 0, total)
+        for lane in range(len(weighted)):
+            weighted[lane] += sums[0, lane]
+
+
+@kernel
+def _sum_slots(
+    slots: np.ndarray, slot: np.ndarray, weight: np.ndarray, sums: np.ndarray, result: np.ndarray
+) -> None:
+    for first in range(0, len(slot), 256):  # in blocks, as one long float32 sum would lose the small parcels
+        total = spread(0)
+        for term in range(first, min(first + 256, len(slot))):
+            total += weight[term] * load(slots, slot[term])
+        store(sums, 0, total)
+        for lane in range(len(result)):
+            result[lane] += sums[0, lane]
+
+
+@kernel
+def _backward(
+    rows: Rows,
+    term_slot: np.ndarray,
+    term_weight: np.ndarray,
+    slots: np.ndarray,
+    probes: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
+    added: np.ndarray,
+    weights: np.ndarray,
+    injectable: np.ndarray,
+    result: np.ndarray,
+    first_target: int,
+) -> None:
+    probe_lane, probe_node, probe_step, probe_weight = probes
+    probe, width = len(probe_step) - 1, min(WIDTH, result.shape[2] - first_target)
+    for step in range(len(rows.step_first) - 2, -1, -1):
+        while probe >= 0 and probe_step[probe] == step:
+            added[probe_node[probe], probe_lane[probe]] += probe_weight[probe]
+            probe -= 1
+        for row in range(np.int64(rows.step_first[step + 1]) - 1, np.int64(rows.step_first[step]) - 1, -1):
+            node, target = rows.node[row], rows.target[row]
+            value = flushed(load(slots, target))
+            if node >= 0:
+                value += load(added, node)
+                store(added, node, spread(0))
+                if len(weights):
+                    value += weights[step, node]
+                store(slots, target, value * (injectable[step, node] > 0))
+                for lane in range(width):
+                    result[step, node, first_target + lane] = slots[target, lane]
+            store(slots, target, spread(0))
+            for term in range(rows.term_first[row], rows.term_first[row + 1]):
+                store(slots, term_slot[term], load(slots, term_slot[term]) + term_weight[term] * value)
