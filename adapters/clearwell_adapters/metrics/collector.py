@@ -1,0 +1,138 @@
+"""Metrics are read off the daemon and the machine's view at each scrape, so none outlives its subject."""
+
+import contextlib
+import shutil
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from importlib.metadata import version
+from typing import Any
+
+from prometheus_client import CollectorRegistry, ProcessCollector, disable_created_metrics
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from clearwell_adapters.runtime.daemon import Daemon
+
+ALARM_KINDS = ("water_quality", "sensor_fault", "low_residual")
+PLAN_STATUSES = ("advisory", "awaiting_approval", "in_force", "rejected", "expired", "closed")
+VIEW_TIMEOUT_S = 3.0
+
+Values = Mapping[Any, float | None] | float | None
+
+
+def build_registry(daemon: Daemon) -> CollectorRegistry:
+    disable_created_metrics()
+    registry = CollectorRegistry()
+    ProcessCollector(registry=registry)
+    registry.register(_DaemonCollector(daemon))
+    return registry
+
+
+class _DaemonCollector(Collector):
+    def __init__(self, daemon: Daemon) -> None:
+        self._daemon = daemon
+        self._version = version("clearwell")
+        self._view: dict[str, Any] | None = None
+
+    def collect(self) -> Iterator[Metric]:
+        with contextlib.suppress(TimeoutError):  # the last view stands in, and clearwell_healthy tells
+            self._view = self._daemon.view(timeout_s=VIEW_TIMEOUT_S)
+        config = self._daemon.site.config
+        about = {(self._version, config.site, config.control_mode, self._daemon.clock): 1}
+        yield _gauge("info", "The running daemon.", about, "version site control_mode clock")
+        yield from _process(self._daemon)
+        if self._view is not None:
+            yield from _water(self._view)
+            yield from _response(self._view)
+
+
+def _process(daemon: Daemon) -> Iterator[Metric]:
+    counts = daemon.counts
+    yield _gauge("healthy", "1 while /healthz answers 200.", not daemon.health_problems())
+    yield _gauge("clock_timestamp_seconds", "The loop's time.", daemon.recorder.now_s)
+    yield _counter("clock_steps", "Jumps of the wall clock.", counts.clock_steps)
+    yield _counter("internal_errors", "Events whose handling raised an error.", counts.internal_errors)
+    yield _gauge("config_last_reload_successful", "0 after a refused reload.", counts.reload_succeeded)
+
+    yield _counter("readings", "Readings taken in.", counts.readings, "parameter")
+    yield _counter("readings_restamped", "Readings dated ahead, and taken as of now.", counts.restamped)
+    yield _counter("messages_dropped", "Messages not taken in.", counts.dropped, "reason")
+
+    yield _gauge("broker_connected", "1 while connected and subscribed.", daemon.link.online)
+    yield _counter("broker_connections", "Connections made to the broker.", counts.connections)
+    yield _gauge("outbox_messages", "Messages that the broker has not confirmed.", len(daemon.outbox))
+    yield _counter("messages_published", "Outbox messages that the broker confirmed.", counts.published)
+    yield _counter("messages_refused", "Messages that the broker refused.", counts.refused)
+
+    path = daemon.store.path
+    yield _gauge("store_writable", "0 while commits fail.", daemon.store_failure is None)
+    with contextlib.suppress(OSError):
+        size = sum(file.stat().st_size for file in path.parent.glob(f"{path.name}*"))
+        yield _gauge("store_size_bytes", "The store's files.", size)
+        yield _gauge(
+            "store_free_bytes", "Room left on the store's disk.", shutil.disk_usage(path.parent).free
+        )
+
+    yield _gauge("worker_ready", "1 while a warm worker process stands by or solves.", daemon.solver.ready)
+    yield _counter("worker_restarts", "Worker processes replaced.", counts.worker_restarts)
+    yield _counter("solves", "Jobs ended.", counts.solves, "kind outcome")
+    yield from counts.solve_seconds.collect()
+
+
+def _water(view: dict[str, Any]) -> Iterator[Metric]:
+    sensors = view["sensors"]
+    chlorine = [sensor for sensor in sensors if sensor["parameter"] == "chlorine"]
+    ages = {(sensor["id"], sensor["parameter"]): sensor["age_s"] for sensor in sensors}
+    yield _gauge("reading_age_seconds", "Age of the newest reading.", ages, "sensor parameter")
+    yield _gauge("chlorine_mg_per_liter", "Chlorine, as measured.", _by_id(chlorine, "value"), "sensor")
+    expected, deviation = _by_id(chlorine, "expected_mg_l"), _by_id(chlorine, "residual_mg_l")
+    yield _gauge("chlorine_expected_mg_per_liter", "Chlorine, as expected.", expected, "sensor")
+    yield _gauge("chlorine_deviation_mg_per_liter", "Measured less expected.", deviation, "sensor")
+    yield _gauge("sensor_faulty", "1 while the sensor is not trusted.", _by_id(chlorine, "faulty"), "sensor")
+    yield _gauge("tank_level_meters", "Tank levels in the twin.", _by_id(view["tanks"], "level_m"), "tank")
+    doses = _by_id(view["doses"], "dose_mg_l")
+    yield _gauge("booster_dose_mg_per_liter", "The dose in force.", doses, "station")
+
+
+def _response(view: dict[str, Any]) -> Iterator[Metric]:
+    alarms = dict.fromkeys(ALARM_KINDS, 0) | Counter(alarm["kind"] for alarm in view["alarms"])
+    yield _gauge("alarms_active", "Alarms not yet cleared.", alarms, "kind")
+
+    incident, plan, counters = view["incident"] or {}, view["plan"] or {}, view["counters"]
+    is_open = incident.get("state") == "open"
+    yield _gauge("incident_open", "1 while an incident is open.", is_open)
+    yield _counter("incidents", "Incidents opened.", counters["incidents"])
+    statuses = {status: plan.get("status") == status for status in PLAN_STATUSES}
+    yield _gauge("plan_status", "1 for the status of the newest plan.", statuses, "status")
+    yield _counter("plan_revisions", "Plan revisions issued.", counters["plans"])
+    yield _gauge("solving", "1 while a job is with the worker.", view["solving"] is not None)
+    yield _counter("solve_deadline_misses", "Solves that overran their time.", counters["late_solves"])
+
+    current = plan if is_open else {}
+    yield _gauge(
+        "plan_age_seconds", "Age of the open incident's plan.", view["plan_age_s"] if current else None
+    )
+    yield _gauge("plan_revision", "Revision of the open incident's plan.", current.get("revision"))
+    masses_kg = {case: (current.get(case) or {}).get("mass_kg") for case in ("expected", "no_action")}
+    masses = {case: mass_kg * 1000 for case, mass_kg in masses_kg.items() if mass_kg is not None}
+    yield _gauge("plan_mass_grams", "Contaminant to be consumed, with the plan and without.", masses, "case")
+
+
+def _by_id(entries: Iterable[dict[str, Any]], key: str) -> dict[str, float | None]:
+    return {entry["id"]: entry.get(key) for entry in entries}
+
+
+def _gauge(name: str, meaning: str, values: Values, labels: str = "") -> Metric:
+    return _filled(GaugeMetricFamily(f"clearwell_{name}", meaning, labels=labels.split()), values)
+
+
+def _counter(name: str, meaning: str, values: Values, labels: str = "") -> Metric:
+    return _filled(CounterMetricFamily(f"clearwell_{name}", meaning, labels=labels.split()), values)
+
+
+def _filled(family: GaugeMetricFamily | CounterMetricFamily, values: Values) -> Metric:
+    """A value that is not known gives no sample."""
+    for key, value in list(values.items()) if isinstance(values, Mapping) else [((), values)]:
+        if value is not None:
+            family.add_metric([key] if isinstance(key, str) else key, float(value))
+    return family

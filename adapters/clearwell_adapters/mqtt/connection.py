@@ -1,0 +1,211 @@
+"""One connection to the broker, driven by the caller's thread.
+
+A lost connection is thrown away whole, with its packet ids and its queue. So an acknowledgement never
+reaches a connection that it was not meant for, and the outbox alone decides what is sent again.
+"""
+
+import contextlib
+import select
+import socket
+import ssl
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from paho.mqtt.client import Client, ConnectFlags, MQTTMessage
+from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+from paho.mqtt.reasoncodes import ReasonCode
+
+from clearwell_adapters.mqtt.broker import Broker
+from clearwell_adapters.mqtt.messages import Message
+
+KEEPALIVE_S = 60
+HANDSHAKE_S = 10
+SESSION_EXPIRY_S = 7 * 86400
+RECEIVE_MAXIMUM = 30_000  # Mosquitto's default of 20 would allow 20 readings for each write to disk
+MAX_PACKET_BYTES = 2 << 20
+PROTOCOLS = {"5": MQTTProtocolVersion.MQTTv5, "3.1.1": MQTTProtocolVersion.MQTTv311}
+
+
+@dataclass(frozen=True)
+class Session:
+    broker: Broker
+    client_id: str
+    subscriptions: tuple[str, ...]
+    will: Message
+
+
+class Delivery(NamedTuple):
+    message: Message
+    packet_id: int  # 0 at QoS 0, which is not acknowledged
+    redelivered: bool
+
+
+class Refused(OSError):
+    """The broker answered, and said no."""
+
+
+class Connection:
+    def __init__(self, session: Session, protocol: str) -> None:
+        """Connect and wait for the broker's answer. Raises OSError."""
+        self.protocol = protocol
+        self.resumed = False
+        self.subscribed = False
+        self.failure: str | None = None
+        self._answer: ReasonCode | None = None
+        self._packets = 0
+        self._inbox: list[Delivery] = []
+        self._waiting: dict[int, Callable[[str | None], None]] = {}
+        self._client = self._build_client(session)
+        try:
+            self._connect(session)
+        except BaseException:
+            self.abandon()
+            raise
+        self._client.subscribe([(topic, 1) for topic in session.subscriptions])
+
+    @property
+    def socket(self) -> Any:
+        return self._client.socket()
+
+    @property
+    def wants_write(self) -> bool:
+        return self._client.want_write()
+
+    @property
+    def unconfirmed(self) -> int:
+        return len(self._waiting)
+
+    @property
+    def has_buffered(self) -> bool:
+        """Input that select() cannot see."""
+        return bool(self._inbox) or (isinstance(self.socket, ssl.SSLSocket) and self.socket.pending() > 0)
+
+    def receive(self, limit: int) -> list[Delivery]:
+        """What has arrived, without waiting."""
+        before = -1
+        while self._packets != before and len(self._inbox) < limit and self.failure is None:
+            before = self._packets
+            self._drive(self._client.loop_read)
+        self._drive(self._client.loop_misc)
+        deliveries, self._inbox = self._inbox, []
+        return deliveries
+
+    def acknowledge(self, packet_id: int) -> None:
+        self._client.ack(packet_id, 1)
+
+    def send(self, message: Message, confirmed: Callable[[str | None], None]) -> None:
+        """`confirmed` is called with None once the broker has the message, or with why it refused."""
+        try:
+            sent = self._client.publish(message.topic, message.payload, qos=1, retain=message.retain)
+        except ValueError as error:
+            confirmed(str(error))
+        else:
+            self._waiting[sent.mid] = confirmed
+
+    def flush(self) -> None:
+        if self.wants_write:
+            self._drive(self._client.loop_write)
+
+    def close(self, seconds: float) -> None:
+        """Say goodbye once all that was sent is confirmed. Otherwise the last will speaks."""
+        give_up = time.monotonic() + seconds
+        while self._waiting and self.failure is None and time.monotonic() < give_up:
+            self._exchange()
+            self.receive(1000)  # not acknowledged, so the broker keeps them
+        if not self._waiting and self.failure is None:
+            self._client.disconnect()
+            self.flush()
+        self.abandon()
+
+    def abandon(self) -> None:
+        if self.socket is not None:
+            self.socket.close()
+
+    def _build_client(self, session: Session) -> Client:
+        client = Client(
+            CallbackAPIVersion.VERSION2,
+            session.client_id,
+            clean_session=None if self.protocol == "5" else False,
+            protocol=PROTOCOLS[self.protocol],
+            reconnect_on_failure=False,
+            manual_ack=True,
+        )
+        if session.broker.username is not None:
+            client.username_pw_set(session.broker.username, session.broker.password)
+        if session.broker.tls is not None:
+            client.tls_set_context(session.broker.tls)
+        client.will_set(session.will.topic, session.will.payload, qos=1, retain=session.will.retain)
+        client.on_connect = self._on_connect
+        client.on_disconnect = self._on_disconnect
+        client.on_subscribe = self._on_subscribe
+        client.on_message = self._on_message
+        client.on_publish = self._on_publish
+        client.on_socket_register_write = lambda *_: None  # so that paho writes only in flush()
+        return client
+
+    def _connect(self, session: Session) -> None:
+        host, port = session.broker.address[:2]
+        if self.protocol == "5":
+            properties = Properties(PacketTypes.CONNECT)
+            properties.SessionExpiryInterval = SESSION_EXPIRY_S
+            properties.ReceiveMaximum = RECEIVE_MAXIMUM
+            properties.MaximumPacketSize = MAX_PACKET_BYTES
+            self._client.connect(host, port, KEEPALIVE_S, clean_start=False, properties=properties)
+        else:
+            self._client.connect(host, port, KEEPALIVE_S)
+        with contextlib.suppress(OSError):
+            self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        give_up = time.monotonic() + HANDSHAKE_S
+        while self._answer is None and self.failure is None and time.monotonic() < give_up:
+            self._exchange()
+            self._drive(self._client.loop_read)
+        if self._answer is None or self._answer == "Unsupported protocol version":
+            raise ConnectionAbortedError(f"the broker did not take up MQTT {self.protocol}")
+        if self._answer.is_failure:
+            raise Refused(f"the broker refused the connection: {self._answer}")
+
+    def _exchange(self) -> None:
+        self.flush()
+        if self.failure is None and not self.has_buffered:
+            select.select([self.socket], [self.socket] if self.wants_write else [], [], 0.1)
+
+    def _drive(self, step: Callable[[], int]) -> None:
+        if self.failure is not None:
+            return
+        try:
+            if step() != 0 or self.socket is None:
+                self.failure = self.failure or "the connection was closed"
+        except Exception as error:  # paho raises many kinds on a packet that it cannot read
+            self.failure = f"{type(error).__name__}: {error}"
+
+    def _on_connect(self, _client: Client, _data: Any, flags: ConnectFlags, code: ReasonCode, _: Any) -> None:
+        self._answer, self.resumed = code, flags.session_present
+
+    def _on_disconnect(self, _client: Client, _data: Any, flags: Any, code: ReasonCode, _: Any) -> None:
+        if flags.is_disconnect_packet_from_server:
+            self.failure = f"the broker disconnected: {code}"
+
+    def _on_subscribe(self, _client: Client, _data: Any, _id: int, codes: list[ReasonCode], _: Any) -> None:
+        self._packets += 1
+        refusal = next((code for code in codes if code.is_failure), None)
+        if refusal is None:
+            self.subscribed = True
+        else:
+            self.failure = f"the broker refused a subscription: {refusal}"
+
+    def _on_message(self, _client: Client, _data: Any, received: MQTTMessage) -> None:
+        self._packets += 1
+        try:
+            topic = received.topic
+        except UnicodeError:
+            topic = ""
+        message = Message(topic, bytes(received.payload), bool(received.retain))
+        self._inbox.append(Delivery(message, received.mid if received.qos else 0, bool(received.dup)))
+
+    def _on_publish(self, _client: Client, _data: Any, packet_id: int, code: ReasonCode, _: Any) -> None:
+        self._packets += 1
+        self._waiting.pop(packet_id)(str(code) if code.is_failure else None)

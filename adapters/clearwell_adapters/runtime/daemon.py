@@ -1,0 +1,225 @@
+"""The loop: take what has arrived, commit it, acknowledge it, publish what followed."""
+
+import select
+import sqlite3
+import threading
+import time
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import structlog
+
+from clearwell.errors import InputError
+from clearwell.service.events import Command, Event, Publish, Tick
+from clearwell.times import rfc3339
+from clearwell_adapters.config.load import OpenSite
+from clearwell_adapters.metrics.counts import Counts
+from clearwell_adapters.mqtt.connection import Session
+from clearwell_adapters.mqtt.dialects import Translator
+from clearwell_adapters.runtime.intake import Intake
+from clearwell_adapters.runtime.link import Link
+from clearwell_adapters.runtime.logs import Occasionally
+from clearwell_adapters.runtime.mailbox import Mailbox
+from clearwell_adapters.runtime.outbox import Outbox
+from clearwell_adapters.runtime.recorder import Recorder
+from clearwell_adapters.runtime.solver import Solver
+from clearwell_adapters.runtime.ticker import Ticker
+from clearwell_adapters.store.store import Store
+
+T = TypeVar("T")
+
+BATCH_MESSAGES = 1000
+GATHER_S = 0.01  # between turns under load, so that one write to disk serves many readings
+IDLE_S = 0.25
+RETRY_COMMIT_S = 1.0
+MAX_PENDING = 100_000  # changes kept in memory while the disk is full
+PRUNE_EVERY_S = 60
+STUCK_S = 60
+FAILING_EVENTS = 20
+
+log = structlog.get_logger()
+
+
+class Daemon:
+    """`ask`, `view`, `submit` and the two lists of problems may be used from any thread."""
+
+    def __init__(
+        self, site: OpenSite, clock: str, store: Store, solver: Solver, mailbox: Mailbox, counts: Counts,
+        session: Callable[[Translator], Session],
+    ) -> None:  # fmt: skip
+        self.site, self.clock, self.store, self.solver, self.counts = site, clock, store, solver, counts
+        self._mailbox = mailbox
+        self.outbox = Outbox(store, counts)
+        self.recorder = Recorder(site, store, self.outbox, counts)
+        self._intake = Intake(site, clock, store, self.recorder, counts)
+        self.store_failure: str | None = None
+        self._retry_commit_s = self._prune_s = 0.0
+        self._skipped_messages = False
+        self._progress: Publish | None = None
+        self._worth_logging = Occasionally()
+        self._turned_s = time.monotonic()
+        self._tick_due = threading.Event()
+        self._ticker = Ticker(self._tick_due.set) if clock == "wall" else None
+        self._tick_due.set()
+        translator = self._intake.translator
+        self.link = Link(
+            session(translator), translator, self.outbox, mailbox, counts, store.forget_deliveries
+        )
+
+    def turn(self) -> None:
+        self._wait()
+        self._mailbox.run_waiting()
+        received = self._take_messages()
+        self._tick()
+        self._settle()
+        if self.store_failure is None:  # after publishing, so that neither delays an alert
+            self.recorder.snapshot_if_due()
+            self._settle()
+            self._prune()
+        busy_s, self._turned_s = time.monotonic() - self._turned_s, time.monotonic()
+        if 0 < received < BATCH_MESSAGES and busy_s < GATHER_S:
+            time.sleep(GATHER_S - busy_s)
+
+    def handle(self, event: Event) -> list[Publish]:
+        """On the loop's thread."""
+        outputs = self.recorder.handle(event, self._intake.now_s or time.time())
+        return [output for output in outputs if isinstance(output, Publish)]
+
+    def adopt(
+        self, site: OpenSite, session: Callable[[Translator], Session], solver: Callable[[], Solver]
+    ) -> None:
+        """Go on under a new config. If this raises, the old one is still in force."""
+        translator = Translator(site)
+        wanted = session(translator)
+        self.recorder.adopt(site)
+        self.site = site
+        self._intake.adopt(site, translator)
+        self.solver.close()
+        self.solver = solver()
+        self._settle()
+        self.link.adopt(wanted, translator)
+
+    def close(self) -> None:
+        if self._ticker is not None:
+            self._ticker.stop()
+        self.recorder.snapshot()
+        self._retry_commit_s = 0.0
+        self._settle()
+        self.link.close()
+        self._commit()
+
+    def ask(self, question: Callable[[], T], timeout_s: float = 5.0) -> T:
+        """Run something on the loop's thread. Raises TimeoutError if the loop is busy for that long."""
+        return self._mailbox.ask(question, timeout_s)
+
+    def view(self, maps: bool = False, timeout_s: float = 5.0) -> dict[str, Any]:
+        return self.ask(lambda: self.recorder.machine.view(maps=maps), timeout_s)
+
+    def submit(self, command: Command) -> dict[str, Any]:
+        """Handle a command as if it had come on `operator/<verb>`, store it, and give the reply."""
+
+        def obey() -> dict[str, Any]:
+            if self._intake.now_s is None:
+                raise InputError("no reading has set the clock yet")
+            if self.store_failure is not None:
+                raise InputError(f"the command cannot be stored: {self.store_failure}")
+            replies = [publish.payload for publish in self.handle(command) if publish.topic == "reply"]
+            self._settle()
+            return replies[0] if replies else {"verb": command.verb, "accepted": False, "reason": "it failed"}
+
+        return self.ask(obey)
+
+    def health_problems(self) -> list[str]:
+        """What a restart could cure."""
+        checks = {
+            "the loop is stuck": time.monotonic() - self._turned_s > STUCK_S,
+            "every event fails": self.recorder.failures_in_a_row >= FAILING_EVENTS,
+            "the worker is not supervised": not self.solver.supervised,
+        }
+        return [problem for problem, found in checks.items() if found]
+
+    def readiness_problems(self) -> list[str]:
+        checks = {
+            "not connected to the broker": not self.link.online,
+            f"the store cannot be written: {self.store_failure}": self.store_failure is not None,
+        }
+        return self.health_problems() + [problem for problem, found in checks.items() if found]
+
+    def _wait(self) -> None:
+        connection = self.link.connection
+        if connection is None:
+            select.select([self._mailbox.bell], [], [], IDLE_S)
+        elif not connection.has_buffered and connection.failure is None:
+            writing = [connection.socket] if connection.wants_write else []
+            select.select([self._mailbox.bell, connection.socket], writing, [], IDLE_S)
+
+    def _take_messages(self) -> int:
+        deliveries = self.link.receive(BATCH_MESSAGES)
+        if self.store.pending > MAX_PENDING and self.store_failure is not None:
+            self._skipped_messages |= bool(deliveries)
+            self.counts.dropped["store_full"] += sum(not delivery.packet_id for delivery in deliveries)
+            return len(deliveries)
+        for delivery in deliveries:
+            self._intake.take(delivery)
+            self.link.owe(delivery)
+        self._intake.finish_batch()
+        return len(deliveries)
+
+    def _tick(self) -> None:
+        if self._ticker is None:
+            return
+        self.counts.clock_steps += self._ticker.follow_clock_step()
+        if self._tick_due.is_set() and self.store.pending <= MAX_PENDING:
+            self._tick_due.clear()
+            self.handle(Tick())
+
+    def _settle(self) -> None:
+        self.solver.want(self.recorder.machine.job)
+        if self._commit():
+            self.outbox.committed(connected=self.link.connection is not None)
+            self.link.acknowledge()
+        else:
+            self.outbox.release_alerts()
+        self.link.send()
+        self._tell_progress()
+        if self._skipped_messages and self.store_failure is None:
+            self._skipped_messages = False
+            self.link.drop("reconnecting for the messages left with the broker while the disk was full")
+
+    def _commit(self) -> bool:
+        if time.monotonic() < self._retry_commit_s:
+            return False
+        try:
+            self.store.commit()
+        except sqlite3.OperationalError as error:
+            if self.store_failure is None:
+                log.error("store_failed", path=str(self.store.path), cause=str(error))
+            self.store_failure, self._retry_commit_s = str(error), time.monotonic() + RETRY_COMMIT_S
+            return False
+        if self.store_failure is not None:
+            log.info("store_recovered")
+        self.store_failure = None
+        return True
+
+    def _tell_progress(self) -> None:
+        """After the outputs, so that whoever has seen it has seen all that followed from the readings."""
+        if self.clock != "data" or not self.link.online:
+            self._progress = None
+        elif self.recorder.now_s is not None and self.outbox.all_sent and self.store_failure is None:
+            payload = {"time": rfc3339(self.recorder.now_s), "solving": self.recorder.machine.job is not None}
+            progress = Publish("progress", payload | {"events": self.store.seq}, retain=True)
+            if progress != self._progress:
+                self._progress = progress
+                self.link.tell(progress)
+                self.link.send()
+
+    def _prune(self) -> None:
+        if time.monotonic() < self._prune_s or self.recorder.now_s is None:
+            return
+        try:
+            more = self.store.prune(self.recorder.now_s, self.site.config.store)
+        except sqlite3.OperationalError as error:
+            more = False
+            if self._worth_logging("prune"):
+                log.warning("retention_failed", cause=str(error))
+        self._prune_s = time.monotonic() + (0.1 if more else PRUNE_EVERY_S)

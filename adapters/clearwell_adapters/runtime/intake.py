@@ -1,0 +1,138 @@
+"""From a delivered message to events for the machine: what is bad, repeated or stale stops here."""
+
+import time
+import zlib
+
+import structlog
+
+from clearwell.readings import Reading
+from clearwell.service.events import Command
+from clearwell.times import HOUR, MINUTE
+from clearwell_adapters.config.load import OpenSite
+from clearwell_adapters.metrics.counts import Counts
+from clearwell_adapters.mqtt.connection import Delivery
+from clearwell_adapters.mqtt.dialects import Translator
+from clearwell_adapters.mqtt.messages import Dropped, Message, Reported
+from clearwell_adapters.runtime.data_clock import DataClock
+from clearwell_adapters.runtime.limits import Allowance, check_belongs
+from clearwell_adapters.runtime.logs import Occasionally
+from clearwell_adapters.runtime.recorder import Recorder
+from clearwell_adapters.store.store import Store
+
+RETAINED_FRESH_S = 15 * MINUTE
+CLOCK_SKEW_S = MINUTE
+CLOCK_ERROR_S = 25 * HOUR  # a wrong time zone, or our own clock set back; the value is still of now
+COMMANDS_PER_S = 5
+
+log = structlog.get_logger()
+
+
+class Intake:
+    def __init__(self, site: OpenSite, clock: str, store: Store, recorder: Recorder, counts: Counts) -> None:
+        self._store, self._recorder, self._counts = store, recorder, counts
+        self._data_clock = None
+        if clock == "data":
+            self._data_clock = DataClock(recorder.now_s, time.time(), store.get("held_readings"))
+        self._commands = Allowance(COMMANDS_PER_S)
+        self._worth_logging = Occasionally()
+        self._untimed = False
+        self.adopt(site, Translator(site))
+
+    def adopt(self, site: OpenSite, translator: Translator) -> None:
+        self.translator = translator
+        self._network = site.model.network
+        self._readings_per_s = site.config.mqtt.max_readings_per_s
+        self._allowances: dict[tuple[str, str], Allowance] = {}
+
+    @property
+    def now_s(self) -> float | None:
+        """None on the data clock, until a reading has set it."""
+        return time.time() if self._data_clock is None else self._data_clock.now_s
+
+    def take(self, delivery: Delivery) -> None:
+        message, packet_id = delivery.message, delivery.packet_id
+        if delivery.redelivered and self._store.has_delivery(packet_id, _checksum(message)):
+            return self._drop(Dropped("repeat"), message)
+        self._untimed = False
+        try:
+            for incoming in self.translator.decode(message):
+                self._admit(incoming, message)
+        except Dropped as dropped:
+            self._drop(dropped, message)
+        except Exception:  # no message may stop the loop
+            self._counts.internal_errors += 1
+            self._drop(Dropped("payload"), message)
+            if self._worth_logging("error"):
+                log.exception("message_failed", topic=message.topic[:200])
+        if packet_id:
+            self._store.note_delivery(packet_id, _checksum(message) if self._untimed else None)
+
+    def finish_batch(self) -> None:
+        clock = self._data_clock
+        if clock is not None and clock.held_changed:
+            self._store.set("held_readings", clock.held())  # they are acknowledged, and so must be stored
+            self._counts.dropped["future"] += clock.doubted_count
+            clock.doubted_count = 0
+
+    def _admit(self, incoming: Reported | Command, message: Message) -> None:
+        try:
+            if isinstance(incoming, Reported):
+                self._admit_reading(incoming, message.retain)
+            else:
+                self._admit_command(incoming, message.retain)
+        except Dropped as dropped:
+            self._drop(dropped, message)
+
+    def _admit_command(self, command: Command, retained: bool) -> None:
+        if retained:
+            raise Dropped("stale", "a retained command is not obeyed")
+        if not self._commands.take(time.monotonic()):
+            raise Dropped("rate", f"more than {COMMANDS_PER_S} commands a second")
+        if self.now_s is None:
+            raise Dropped("no_clock", "no reading has set the clock yet", verb=command.verb)
+        self._untimed = True
+        self._recorder.handle(command, self.now_s)
+
+    def _admit_reading(self, reported: Reported, retained: bool) -> None:
+        check_belongs(reported, self._network)
+        sensor, parameter, value, time_s, good = reported
+        now_s = self.now_s
+        if retained and (
+            time_s is None or now_s is None or not -CLOCK_SKEW_S < now_s - time_s < RETAINED_FRESH_S
+        ):
+            raise Dropped("stale", "a retained reading counts only if its ts is of the last 15 minutes")
+        if time_s is not None and self._data_clock is None and time_s > time.time() + CLOCK_SKEW_S:
+            if time_s > time.time() + CLOCK_ERROR_S:
+                raise Dropped("future", "ts is more than a day ahead of this machine's clock")
+            self._counts.restamped += 1
+            time_s = None
+        if time_s is None:
+            if now_s is None:
+                raise Dropped("no_clock", "with --clock data, the first reading needs a ts")
+            self._untimed = True
+            reading = Reading(sensor, parameter, value, now_s, good)
+        else:
+            reading = Reading(sensor, parameter, value, time_s, good)
+            if self._store.has_reading(reading):
+                raise Dropped("repeat")
+        allowance = self._allowances.get((sensor, parameter))
+        if allowance is None:
+            allowance = self._allowances[sensor, parameter] = Allowance(self._readings_per_s)
+        if not allowance.take(time.monotonic(), reading.time_s):
+            raise Dropped("rate", f"more than {self._readings_per_s:g} readings a second")
+        for due, at_s in self._data_clock.offer(reading) if self._data_clock else [(reading, time.time())]:
+            self._counts.readings[due.parameter] += 1
+            self._recorder.handle(due, at_s)
+
+    def _drop(self, dropped: Dropped, message: Message) -> None:
+        self._counts.dropped[dropped.reason] += 1
+        if dropped.reason != "repeat" and self._worth_logging(dropped.reason):
+            log.warning(
+                "message_dropped", reason=dropped.reason, cause=str(dropped), topic=message.topic[:200]
+            )
+        if dropped.verb is not None and not message.retain and self._commands.take(time.monotonic()):
+            self._recorder.refuse(dropped.verb, str(dropped), self.now_s or time.time())
+
+
+def _checksum(message: Message) -> int:
+    return zlib.crc32(message.payload, zlib.crc32(message.topic.encode()))

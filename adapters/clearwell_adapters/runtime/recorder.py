@@ -1,0 +1,130 @@
+"""The machine, with every event journalled and every output stored, so that it can be brought back."""
+
+import json
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import structlog
+from clearwell.service.machine import Machine
+
+from clearwell.service.events import Audit, Event, Output, Publish, Solved
+from clearwell.times import DAY
+from clearwell_adapters.config.load import OpenSite
+from clearwell_adapters.metrics.counts import Counts
+from clearwell_adapters.runtime.logs import Occasionally
+from clearwell_adapters.runtime.outbox import Outbox
+from clearwell_adapters.store.rows import to_json
+from clearwell_adapters.store.store import Store
+
+REDO_AT_MOST_S = 1.0  # of processor time, at a restart
+SNAPSHOT_SHARE = 0.1  # of the time spent on events, which is the limit where snapshots are slow
+LOGGED_FIELDS = ("alarm_id", "kind", "state", "status", "sensor", "reason", "plan_id", "revision", "verb")
+
+log = structlog.get_logger()
+
+
+class Recorder:
+    def __init__(self, site: OpenSite, store: Store, outbox: Outbox, counts: Counts) -> None:
+        """Resume from the store: its newest snapshot, then the events after it."""
+        self._store, self._outbox, self._counts = store, outbox, counts
+        self._worth_logging = Occasionally()
+        self._config = _described(site)
+        self.machine = Machine(site.config, site.model)
+        self.now_s: float | None = None
+        self.failures_in_a_row = 0
+        self._unsaved_s = self._snapshot_cost_s = 0.0
+        self._snapshot_wanted = False
+        self._snapshot_now_s: float | None = None
+        self._take_over(self._resume(), "started")
+
+    def handle(self, event: Event, now_s: float) -> list[Output]:
+        self._store.append(event, now_s)
+        started_s = time.thread_time()
+        outputs = self._run(event, now_s)
+        self._unsaved_s += time.thread_time() - started_s
+        if outputs:
+            self._record(outputs)
+            # Another version or config may rerun the journal differently, and must not lower a revision.
+            self._snapshot_wanted |= isinstance(event, Solved) or any(map(_is_a_decision, outputs))
+        return outputs
+
+    def refuse(self, verb: str, reason: str, now_s: float) -> None:
+        self._record(self.machine.refuse(verb, reason, now_s))
+
+    def adopt(self, site: OpenSite) -> None:
+        """Carry the state over to a new config. If that raises, nothing has changed."""
+        machine = Machine(site.config, site.model)
+        outputs = machine.restore(json.loads(to_json(self.machine.snapshot())))
+        self.machine, self._config = machine, _described(site)
+        self._take_over(outputs, "reloaded")
+
+    def snapshot_if_due(self) -> None:
+        a_day_passed = self.now_s is not None and abs(self.now_s - (self._snapshot_now_s or 0)) >= DAY
+        too_much_to_redo = self._unsaved_s > max(REDO_AT_MOST_S, self._snapshot_cost_s / SNAPSHOT_SHARE)
+        if self._snapshot_wanted or a_day_passed or too_much_to_redo:
+            self.snapshot()
+
+    def snapshot(self) -> None:
+        started_s = time.thread_time()
+        self._store.add_snapshot(self.now_s, self._config, self.machine.snapshot())
+        self._snapshot_cost_s = time.thread_time() - started_s
+        self._unsaved_s, self._snapshot_wanted, self._snapshot_now_s = 0.0, False, self.now_s
+
+    def _resume(self) -> Sequence[Output]:
+        snapshot = self._store.newest_snapshot()
+        if snapshot is None:
+            return ()
+        outputs = self.machine.restore(snapshot.state)
+        self.now_s = snapshot.now_s
+        for entry in self._store.entries_after(snapshot.seq):
+            self._run(entry.event, entry.now_s)  # what it gives is in the store already
+        log.info("resumed", events=self._store.seq - snapshot.seq, incident_id=self.machine.incident_id)
+        return outputs
+
+    def _take_over(self, adaptations: Sequence[Output], why: str) -> None:
+        self._record(
+            [output for output in adaptations if not (isinstance(output, Publish) and output.retain)]
+        )
+        for publish in self.machine.retained():
+            if not self._outbox.holds(publish):
+                self._outbox.add(publish)
+        self._store.add_audit(
+            "service", self.now_s or time.time(), None, {"event": why, "config": self._config}
+        )
+        self.snapshot()
+
+    def _run(self, event: Event, now_s: float) -> list[Output]:
+        self.now_s = now_s
+        try:
+            outputs = self.machine.handle(event, now_s)
+        except Exception:  # one event must not stop the guard, nor every restart after it
+            self.failures_in_a_row += 1
+            self._counts.internal_errors += 1
+            if self._worth_logging(type(event).__name__):
+                log.exception("event_failed", event_kind=type(event).__name__)
+            return []
+        self.failures_in_a_row = 0
+        return outputs
+
+    def _record(self, outputs: Sequence[Output]) -> None:
+        for output in outputs:
+            if isinstance(output, Publish):
+                self._outbox.add(output)
+            elif isinstance(output, Audit):
+                self._store.add_audit(*output)
+                fields = {key: output.data[key] for key in LOGGED_FIELDS if key in output.data}
+                log.info(output.kind, incident_id=output.incident_id, **fields)
+
+
+def _is_a_decision(output: Output) -> bool:
+    return isinstance(output, Publish) and output.topic.startswith(("plan", "incident", "control/"))
+
+
+def _described(site: OpenSite) -> dict[str, Any]:
+    """The config, which holds no secret, and what is needed to open its network again."""
+    return {
+        "path": str(site.path.absolute()),
+        "network_fingerprint": site.model.network.fingerprint,
+        "settings": site.config.model_dump(mode="json", by_alias=True),
+    }
