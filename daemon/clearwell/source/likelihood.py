@@ -1,88 +1,110 @@
-"""How well every injection at one node fits one sensor, in compiled loops."""
+"""How well every injection at one node fits one sensor, with sixteen strengths side by side."""
+
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
-from numba import njit
 
-STRENGTHS = 16
+from clearwell.source.grid import Grid
+from clearwell.source.windows import Window
+from clearwell.transport.compiled import inlined, kernel
+from clearwell.transport.lanes import WIDTH, aligned_rows, greater, lesser, load, spread, store
+
 GAIN_ERROR = 0.3  # of a predicted or observed deficit: dilution is known no better
 TAIL_SCALE = 14.0  # the likelihood is (1 + misfit / TAIL_SCALE) ** -4
 SEEN_SHARE = 0.25  # of the deepest drop: an injection that does less has not caused it
+PULSE_STEPS = 6  # a pulse of this length would have shown in a long quiet window
 
-_f = np.float32
+_FACTS = np.dtype([(name, "f4") for name in ("deficit", "most", "variance", "gain", "causes", "unreached")])
 
 
-@njit(cache=True, fastmath=True, nogil=True, error_model="numpy")
-def fit_sensor(
+class Likelihood:
+    """`missed` multiplies the likelihood of an injection that causes none of the sensor's drop."""
+
+    def __init__(self, windows: Sequence[Window], missed: float, grid: Grid, chlorine_demand: float) -> None:
+        deepest = max((window.deficit_mg_l for window in windows if window.dropped), default=0.0)
+        self._facts = np.array([_facts_of(window, deepest) for window in windows], _FACTS)
+        self._missed, self._grid = missed, grid
+        self._strengths = (grid.strength_g_s * chlorine_demand).astype(np.float32).reshape(1, WIDTH)
+        self._scratch = np.empty(len(windows), np.int64), np.empty(len(windows), np.float32)
+        self._table = aligned_rows(grid.prior.size // WIDTH)
+        self.without_source = missed * (1 + float(self._facts["unreached"].sum()) / TAIL_SCALE) ** -4
+
+    def table(self, cumulative: np.ndarray, row: np.ndarray) -> np.ndarray:
+        """By (start cell, duration, strength), averaged over the guesses of `row`; valid until the next call."""
+        self._table[:] = 0
+        edges, durations = self._grid.edges, self._grid.duration_steps
+        arrays = (self._facts, edges, durations, self._strengths, *self._scratch, self._table)
+        _fill(cumulative, row, self._missed, *arrays)
+        return self._table.reshape(self._grid.prior.shape)
+
+
+def _facts_of(window: Window, deepest_mg_l: float) -> tuple[float, ...]:
+    deficit, variance = window.deficit_mg_l, 2 * window.sigma_mg_l**2
+    gain = 1.0 if window.dropped else max(len(window.steps) / PULSE_STEPS, 1.0) ** 0.5
+    causes = 1 / (SEEN_SHARE * deepest_mg_l) if window.dropped else 0.0
+    unreached = deficit**2 / (variance + (GAIN_ERROR * deficit) ** 2)
+    return deficit, window.expected_mg_l, variance, gain, causes, unreached
+
+
+@kernel
+def _fill(
     cumulative: np.ndarray,
     row: np.ndarray,
-    facts: np.ndarray,
     missed: float,
+    facts: np.ndarray,
     edges: np.ndarray,
     durations: np.ndarray,
     strengths: np.ndarray,
-) -> np.ndarray:
-    """The likelihood by (start cell, duration, strength), averaged over the guesses and each cell's steps.
-
-    `row` is (guesses, windows). `facts` is (5, windows): the deficit, the most that can be missing, the
-    variance, a gain on the prediction, and the predicted deficit from which a drop counts as caused.
-    `missed` multiplies the likelihood of an injection that causes none of the drop.
-    """
-    guesses, windows = row.shape
-    step_count = cumulative.shape[1] - 1
-    table = np.zeros((len(edges) - 1, len(durations), STRENGTHS), _f)
-    untouched = np.empty(windows, _f)
-    for w in range(windows):
-        untouched[w] = _misfit(_f(0), facts[0, w], facts[2, w])
-    all_untouched = untouched.sum()
-    response, fit = np.empty(windows, _f), np.empty(STRENGTHS, _f)
-    for guess in range(guesses):
-        reached = np.flatnonzero(row[guess] >= 0)
-        for cell in range(len(edges) - 1):
-            weight = _f(1 / (guesses * (edges[cell + 1] - edges[cell])))
-            for start in range(edges[cell], edges[cell + 1]):
-                response[:] = -1
-                for d in range(len(durations)):
-                    end = min(start + durations[d], step_count)
-                    changed = d == 0
-                    for w in reached:
-                        value = cumulative[row[guess, w], end] - cumulative[row[guess, w], start]
-                        changed |= value != response[w]
-                        response[w] = value
-                    if changed:  # injecting for longer often adds nothing that the sensor has seen
-                        _fit(response, reached, facts, untouched, all_untouched, _f(missed), strengths, fit)
-                    for q in range(STRENGTHS):
-                        table[cell, d, q] += weight * fit[q]
-    return table
-
-
-@njit(inline="always", fastmath=True, error_model="numpy")
-def _fit(
-    response: np.ndarray,
     reached: np.ndarray,
-    facts: np.ndarray,
-    untouched: np.ndarray,
-    all_untouched: np.float32,
-    missed: np.float32,
-    strengths: np.ndarray,
-    fit: np.ndarray,
+    before: np.ndarray,
+    table: np.ndarray,
 ) -> None:
-    for q in range(STRENGTHS):
-        fit[q] = all_untouched
-    caused = _f(0)
-    for w in reached:
-        if response[w] > 0:
-            deficit, most, variance, unit = facts[0, w], facts[1, w], facts[2, w], response[w] * facts[3, w]
-            caused = max(caused, unit / facts[4, w])
-            before = untouched[w]
-            for q in range(STRENGTHS):
-                fit[q] += _misfit(min(unit * strengths[q], most), deficit, variance) - before
-    for q in range(STRENGTHS):
-        tail = _f(TAIL_SCALE) / (_f(TAIL_SCALE) + fit[q])
-        fit[q] = tail * tail * tail * tail * (_f(1) if caused * strengths[q] >= 1 else missed)
+    guesses, last_step = len(row), cumulative.shape[1] - 1
+    for guess in range(guesses):
+        count, fixed = 0, 0.0
+        for w in range(len(facts)):
+            if row[guess, w] >= 0:
+                reached[count] = w
+                count += 1
+            else:
+                fixed += facts[w].unreached
+        for cell in range(len(edges) - 1):
+            # The guesses share out a cell's steps, so that each step and each guess is tried.
+            width = edges[cell + 1] - edges[cell]
+            weight = 1 / max(width, guesses)
+            for start in range(edges[cell] + guess % width, edges[cell + 1], guesses):
+                for i in range(count):
+                    before[i] = cumulative[row[guess, reached[i]], start]
+                fit, end = spread(0), -1
+                for d in range(len(durations)):
+                    if end < last_step:  # the injections that still go on all look alike
+                        end = min(start + durations[d], last_step)
+                        misfit, caused = spread(fixed), np.float32(0)
+                        for i in range(count):
+                            fact = facts[reached[i]]
+                            unit = (cumulative[row[guess, reached[i]], end] - before[i]) * fact.gain
+                            if unit > 1e-12:
+                                predicted = lesser(unit * load(strengths, 0), fact.most)
+                                misfit += _misfit(predicted, fact.deficit, fact.variance)
+                                caused = max(caused, unit * fact.causes)
+                            else:
+                                misfit += fact.unreached
+                        fit = weight * _likelihood(misfit, caused * load(strengths, 0), missed)
+                    entry = cell * len(durations) + d
+                    store(table, entry, load(table, entry) + fit)
 
 
-@njit(inline="always", fastmath=True, error_model="numpy")
-def _misfit(predicted: np.float32, observed: np.float32, variance: np.float32) -> np.float32:
+@inlined
+def _misfit(predicted: Any, observed: float, variance: float) -> Any:
     """A squared error that levels off, so that no one window can rule an injection out."""
     error = predicted - observed
-    return error * error / (variance + _f(GAIN_ERROR**2) * (predicted * predicted + observed * observed))
+    return error * error / (variance + GAIN_ERROR**2 * (predicted * predicted + observed * observed))
+
+
+@inlined
+def _likelihood(misfit: Any, caused: Any, missed: float) -> Any:
+    tail, share = TAIL_SCALE / (TAIL_SCALE + misfit), lesser(greater(caused, 0.01), 1)
+    tail, share = tail * tail, share * share
+    share = share * share
+    return tail * tail * greater(share * share, missed)

@@ -38,13 +38,14 @@ def demand_guesses(node_count: int, count: int, error: float, seed: int) -> Iter
 def respond(operators: Sequence[Operator], windows: Sequence[Window], faintest: float) -> Responses:
     """`faintest` is the response, in mg/L per g/s, below which no injection could be seen."""
     probes = [[Probe(w.node, int(step), 1 / len(w.steps)) for step in w.steps] for w in windows]
-    step_count, node_count = operators[0].consumed_m3.shape
+    step_count, node_count = operators[0].through_m3.shape
     batch = max(BATCH_VALUES // (step_count * node_count) // 16, 1) * 16
     row = np.full((node_count, len(operators), len(windows)), -1, np.int32)
     blocks, used = [np.zeros((0, step_count + 1), np.float32)], 0
     for guess, operator in enumerate(operators):
         for first in range(0, len(probes), batch):
-            per_g_s = backward(operator, probes[first : first + batch]).per_g_s
+            per_g_s = backward(operator, probes[first : first + batch]).per_mg_l
+            per_g_s *= operator.mg_l_per_g_s[:, :, None]  # in place, as on a city it is the largest array
             nodes, columns = np.nonzero(per_g_s.sum(axis=0) > faintest)
             row[nodes, guess, first + columns] = used + np.arange(len(nodes))
             block = np.zeros((len(nodes), step_count + 1), np.float32)
