@@ -1,0 +1,84 @@
+"""A good plan in few evaluations: try the most promising moves first, and keep all that help together."""
+
+from collections.abc import Iterator
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from clearwell.ports import Workers
+from clearwell.response.effort import Effort, assess_all
+from clearwell.response.moves import refilled, with_span, within_cap
+from clearwell.response.problem import Problem
+from clearwell.response.promise import promise
+from clearwell.response.timetable import Grid
+
+BATCH = 24  # fixed, so that the result does not depend on the number of workers
+PUMP_PROMISE = 0.05  # a pump turns the flows around it, whether or not the plume passes through it
+
+
+class Found(NamedTuple):
+    cost: float
+    grid: Grid
+
+
+class Move(NamedTuple):
+    row: int
+    first: int
+    last: int
+    state: int
+
+
+def descend(problem: Problem, start: Found, effort: Effort, workers: Workers) -> list[Found]:
+    """Each better plan in turn, beginning with `start`."""
+    trail = [start]
+
+    def attempt(grids: list[Grid]) -> list[float]:
+        plans = [problem.timetable.actions(grid) for grid in grids]
+        costs = [result.cost for result in assess_all(problem, plans, effort, workers, bar=trail[-1].cost)]
+        if costs and min(costs) < trail[-1].cost:
+            trail.append(Found(min(costs), grids[int(np.argmin(costs))]))
+        return costs
+
+    tried: set[Move] = set()
+    ranked_at, swept_at, ranking_s = 0, 1, 0.0
+    while effort.affords(2 * ranking_s):
+        if ranked_at < len(trail):
+            began = effort.elapsed
+            promises = promise(problem, problem.timetable.actions(trail[-1].grid))
+            ranking_s, worth = effort.elapsed - began, promises.sum(axis=1)
+            effort.spend()
+            attempt([refilled(problem, trail[-1].grid, promises, share) for share in (1.0, 0.5)])
+            ranked_at = len(trail)
+        cost, grid = trail[-1]
+        batch = list(islice((move for move in _ranked(problem, grid, promises) if move not in tried), BATCH))
+        if not batch:
+            if swept_at == len(trail):
+                break
+            tried, swept_at = set(), len(trail)
+            continue
+        tried.update(batch)
+        costs = attempt([within_cap(problem, with_span(grid, *move), worth, move.row) for move in batch])
+        helpful = {batch[i].row: batch[i] for i in np.argsort(costs)[::-1] if costs[i] < cost}
+        others = sorted(helpful.values(), key=lambda move: costs[batch.index(move)])[1:]
+        for move in others:
+            attempt([within_cap(problem, with_span(trail[-1].grid, *move), worth, move.row)])
+    return trail
+
+
+def _ranked(problem: Problem, grid: Grid, promises: np.ndarray) -> Iterator[Move]:
+    """Moves at the valves that the plume reaches and at pumps: over all periods first, then over fewer."""
+    timetable = problem.timetable
+    last = grid.shape[1] - 1
+    spans = {(0, last): 1.0}
+    for cut in sorted({last // 3, 2 * last // 3} - {last}):
+        spans |= {(0, cut): 0.3, (cut + 1, last): 0.15}
+    moves: list[tuple[float, Move]] = []
+    for row in np.flatnonzero(~timetable.is_hydrant).tolist():
+        states = int(timetable.state_counts[row])
+        for (first, end), favour in spans.items():
+            gain = promises[row, first : end + 1].sum() + PUMP_PROMISE * (states > 1 or grid[row].any())
+            if gain > problem.action_price:
+                changes = [s for s in range(states + 1) if np.any(grid[row, first : end + 1] != s)]
+                moves += [(-favour * gain**0.5, Move(row, first, end, state)) for state in changes]
+    return (move for _, move in sorted(moves))

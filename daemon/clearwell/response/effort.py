@@ -1,0 +1,96 @@
+"""A search's remaining time and evaluations, and plans assessed side by side within them."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import TypeVar
+
+from clearwell.ports import Stopwatch, Workers
+from clearwell.response.problem import UNASSESSED, Assessment, Problem
+from clearwell.response.timetable import Actions
+
+Result = TypeVar("Result")
+
+
+class Effort:
+    """Evaluations spent on a part count against the whole."""
+
+    def __init__(
+        self, stopwatch: Stopwatch, seconds: float, evaluations: float, whole: "Effort | None" = None
+    ) -> None:
+        self.stopwatch, self._whole = stopwatch, whole
+        self._seconds, self._evaluations = seconds, evaluations
+        self._began = stopwatch()
+        self.spent = 0
+
+    @property
+    def seconds(self) -> float:
+        return self._seconds - self.elapsed
+
+    @property
+    def elapsed(self) -> float:
+        return self.stopwatch() - self._began
+
+    @property
+    def evaluations(self) -> float:
+        return self._evaluations - self.spent
+
+    @property
+    def progress(self) -> float:
+        """From 0 at the start to 1 when either limit is reached."""
+        if self._seconds <= 0 or self._evaluations < 1:
+            return 1.0
+        return min(max(self.elapsed / self._seconds, self.spent / self._evaluations), 1.0)
+
+    def affords(self, seconds: float = 0.0) -> bool:
+        return self.evaluations >= 1 and self.seconds > seconds
+
+    def spend(self, evaluations: int = 1) -> None:
+        self.spent += evaluations
+        if self._whole:
+            self._whole.spend(evaluations)
+
+    def part(self, share: float, less_seconds: float = 0.0) -> "Effort":
+        """This share of what is left."""
+        return Effort(self.stopwatch, (self.seconds - less_seconds) * share, self.evaluations * share, self)
+
+
+def assess_all(
+    problem: Problem,
+    plans: Sequence[Actions],
+    effort: Effort,
+    workers: Workers,
+    fine: bool = False,
+    bar: float = math.inf,
+) -> list[Assessment]:
+    """Plans beyond the budget come back as `UNASSESSED`."""
+    results = map_plans(partial(Problem.assess, fine=fine, bar=bar), problem, plans, effort, workers)
+    return [result or UNASSESSED for result in results]
+
+
+def map_plans(
+    function: Callable[[Problem, Actions], Result],
+    problem: Problem,
+    plans: Sequence[Actions],
+    effort: Effort,
+    workers: Workers,
+) -> list[Result | None]:
+    results: list[Result | None] = [None] * len(plans)
+    affordable = int(min(len(plans), effort.evaluations)) if effort.affords() else 0
+    count = min(workers.count, affordable)
+    tasks = [(function, plans[i:affordable:count], effort.stopwatch, effort.seconds) for i in range(count)]
+    for i, share in enumerate(workers.map(_map_share, problem, tasks) if tasks else ()):
+        results[i : i + count * len(share) : count] = share
+        effort.spend(len(share))
+    return results
+
+
+def _map_share(problem: Problem, task: tuple) -> list:
+    function, plans, stopwatch, seconds = task
+    effort = Effort(stopwatch, seconds, math.inf)
+    results: list = []
+    for plan in plans:
+        if not effort.affords(effort.elapsed / max(len(results), 1)):
+            break
+        results.append(function(problem, plan))
+    return results

@@ -1,0 +1,70 @@
+"""The expected plume with and without a plan, small enough to send to a browser."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from clearwell.network.actions import Action
+from clearwell.ports import Simulator
+from clearwell.response.problem import Incident
+from clearwell.response.settings import ResponseSettings
+from clearwell.response.situation import Situation
+from clearwell.times import rfc3339
+
+
+@dataclass(frozen=True, eq=False)
+class Frames:
+    mg_l: np.ndarray  # (times, reached nodes): the highest since the frame before
+    consumed_kg: np.ndarray  # (times,) since the first
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    times_s: np.ndarray
+    nodes: tuple[str, ...]  # those that exceed the threshold at some time, with or without the plan
+    plan: Frames
+    no_action: Frames
+
+    def payload(self) -> dict[str, Any]:
+        def plain(frames: Frames) -> dict[str, list]:
+            mg_l = [[float(f"{value:.3g}") or 0 for value in row] for row in frames.mg_l.tolist()]
+            return {"mg_l": mg_l, "consumed_kg": frames.consumed_kg.round(4).tolist()}
+
+        times = [rfc3339(time_s) for time_s in self.times_s.tolist()]
+        return {
+            "times": times,
+            "nodes": list(self.nodes),
+            "plan": plain(self.plan),
+            "no_action": plain(self.no_action),
+        }
+
+
+def forecast_plume(
+    simulator: Simulator,
+    situation: Situation,
+    actions: Sequence[Action],
+    settings: ResponseSettings,
+    every_s: int = 1800,
+) -> Forecast:
+    """From now to the horizon. Here "no action" has every device back to normal at once."""
+    incident = Incident(simulator, situation, settings)
+    times_s = np.r_[np.arange(incident.now_s, incident.end_s, every_s), incident.end_s]
+    both = [_frames(incident, plan, times_s) for plan in (actions, ())]
+    dirty = [frames.mg_l > settings.threshold_mg_l for frames in both]
+    reached = np.flatnonzero((dirty[0] | dirty[1]).any(axis=0))
+    plan, no_action = (
+        Frames((frames.mg_l * shown)[:, reached], frames.consumed_kg)
+        for frames, shown in zip(both, dirty, strict=True)
+    )
+    return Forecast(times_s, tuple(simulator.network.node_ids[node] for node in reached), plan, no_action)
+
+
+def _frames(incident: Incident, actions: Sequence[Action], times_s: np.ndarray) -> Frames:
+    hydraulics = incident.run(actions, fine=True)
+    course = incident.course(hydraulics)
+    g_s = np.einsum("pn,pn->p", course.mg_l[:-1], hydraulics.consumed_m3s[course.period])
+    consumed_kg = np.r_[0.0, np.cumsum(g_s * np.diff(course.times_s))] / 1000
+    firsts = np.r_[0, course.times_s.searchsorted(times_s[:-1], side="right")]
+    return Frames(np.maximum.reduceat(course.mg_l, firsts), np.interp(times_s, course.times_s, consumed_kg))

@@ -1,0 +1,112 @@
+"""A verified plan, with the reasons for it."""
+
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict
+
+from clearwell.network.actions import Action
+from clearwell.response.settings import Objective
+from clearwell.times import rfc3339
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+
+class Outcome(Record):
+    """From the time of planning to the horizon, expected over the sources."""
+
+    mass_kg: float  # consumed
+    left_kg: float  # in pipes and tanks at the horizon
+    node_steps: int
+    recovery_min: int | None  # None when junctions are still above the threshold at the horizon
+    dirty_junctions_at_end: int
+    peak_mg_l: float  # at a consumer
+
+    @property
+    def remaining_kg(self) -> float:
+        return self.mass_kg + self.left_kg
+
+
+class Contribution(Record):
+    """What would be lost without one action, the others staying as they are."""
+
+    gain_share: float | None = None  # of the harm of no action; None if there was no time to find out
+    mass_kg: float | None = None
+    needed_for: tuple[str, ...] = ()  # the limits that the plan would break
+
+
+class Notice(Record):
+    """A consumer to warn."""
+
+    node: str
+    start_s: int
+    end_s: int
+    beyond_horizon: bool
+    peak_mg_l: float
+
+
+class LowestPressure(Record):
+    node: str
+    bar: float
+    time_s: int
+
+
+class Explanation(Record):
+    summary: str
+    contributions: tuple[Contribution, ...] = ()  # one for each action
+    lowest_pressure: LowestPressure | None = None
+    flushed_m3: float = 0.0
+    warn: tuple[Notice, ...] = ()
+    evaluations: int = 0
+
+
+class ResponsePlan(Record):
+    objective: Objective
+    issued_at_s: int
+    horizon_s: int
+    actions: tuple[Action, ...]
+    expected: Outcome
+    no_action: Outcome
+    explanation: Explanation
+    revised: bool  # False when the actions are those already in force
+
+    @property
+    def valid_until_s(self) -> int:
+        return max((action.end_s for action in self.actions), default=self.horizon_s)
+
+    def payload(self) -> dict[str, Any]:
+        """The published form, less the plan's and the incident's ids and the revision."""
+        why = self.explanation
+        contributions = [contribution.model_dump(mode="json") for contribution in why.contributions]
+        return {
+            "schema": 1,
+            "issued_at": rfc3339(self.issued_at_s),
+            "valid_until": rfc3339(self.valid_until_s),
+            "horizon": rfc3339(self.horizon_s),
+            "objective": self.objective,
+            "actions": [action_payload(action) for action in self.actions],
+            "expected": self.expected.model_dump(),
+            "no_action": self.no_action.model_dump(),
+            "explanation": {
+                "summary": why.summary,
+                "contributions": contributions,
+                "lowest_pressure": why.lowest_pressure and _with_times(why.lowest_pressure),
+                "flushed_m3": why.flushed_m3,
+                "warn": [_with_times(notice) for notice in why.warn],
+                "evaluations": why.evaluations,
+            },
+        }
+
+
+def action_payload(action: Action) -> dict[str, Any]:
+    flow = {"flow_lps": action.flow_lps} if action.device == "hydrant" else {}
+    times = {"start": rfc3339(action.start_s), "end": rfc3339(action.end_s)}
+    return {"device": action.device, "id": action.id, "state": action.state, **flow, **times}
+
+
+def _with_times(record: Record) -> dict[str, Any]:
+    return dict(
+        (key.removesuffix("_s"), rfc3339(value)) if key.endswith("_s") else (key, value)
+        for key, value in record
+    )

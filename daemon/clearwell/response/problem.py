@@ -1,0 +1,162 @@
+"""One planning cycle's question: what does a plan cost, and is it safe?"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from clearwell.network.actions import Action, Injection
+from clearwell.network.hydraulics import Hydraulics
+from clearwell.ports import Simulator
+from clearwell.response.harm import Harm, Scale, expectation
+from clearwell.response.limits import Breach, Envelope
+from clearwell.response.plume import Carrier, Course
+from clearwell.response.settings import ResponseSettings
+from clearwell.response.situation import STEP_S, Situation
+from clearwell.response.timetable import Actions, Timetable, on_step
+from clearwell.times import HOUR
+
+LEAST_GAIN = 1e-5  # what an action must earn, however little the config asks
+MASS_TOLERANCE = 1e-6
+
+
+class Assessment(NamedTuple):
+    cost: float  # the objective plus the price of the operations; infinite when the plan is unsafe
+    breach: Breach
+    harm: Harm | None = None
+
+
+UNASSESSED = Assessment(math.inf, Breach())
+
+
+class Incident:
+    """The plume as it lies now, and the runs that start from it."""
+
+    def __init__(self, simulator: Simulator, situation: Situation, settings: ResponseSettings) -> None:
+        self.simulator, self.settings, self.now_s = simulator, settings, situation.now_s
+        self.network = simulator.network
+        self.end_s = on_step(on_step(self.now_s) + settings.horizon_h * HOUR)
+        self.stuck = tuple(situation.stuck)
+        self.past = tuple(
+            action._replace(end_s=min(action.end_s, self.now_s))
+            for action in situation.past_actions
+            if action.start_s < self.now_s
+        )
+        sources = [(source, weight) for source, weight in situation.sources if weight > 0 and source.rate > 0]
+        self.weights = np.array([weight for _, weight in sources] or [1.0], dtype=np.float64)
+        self.weights /= self.weights.sum()
+        # Transport is linear, so the sources' weighted sum is the expected plume.
+        self.blend: list[Injection] = [
+            source._replace(rate=source.rate * share)
+            for (source, _), share in zip(sources, self.weights.tolist(), strict=False)
+        ]
+        self.carrier = Carrier(self.network)
+        groups = [self.blend, *([source] for source, _ in sources if len(sources) > 1)]
+        plumes = [self.carrier.release(group) for group in groups]
+        self.history_start = self.start = situation.history_start
+        if self.now_s > self.start.time_s:
+            history = simulator.simulate(self.start, self.now_s, self.past, step_s=STEP_S)
+            plumes = [self.carrier.carry(plume, history)[1] for plume in plumes]
+            self.start = history.end
+        self.follows_history = situation.present is None
+        self.start = situation.present or self.start
+        self.expected_plume, self.plumes = plumes[0], plumes[1:] or plumes
+
+    def run(self, actions: Sequence[Action], fine: bool = False, demand: float = 1.0) -> Hydraulics:
+        """Hydraulics from now to the horizon, at the model's own step or (`fine`) every five minutes."""
+        return self.simulator.simulate(
+            self.start,
+            self.end_s,
+            (*self.stuck, *actions),
+            step_s=STEP_S if fine else None,
+            demand_factors=None if demand == 1 else np.full(self.network.node_count, demand),
+        )
+
+    def course(self, hydraulics: Hydraulics) -> Course:
+        return self.carrier.carry(self.expected_plume, hydraulics)[0]
+
+
+class Problem:
+    """Everything a worker needs to assess plans. "No action" means none beyond what is committed."""
+
+    def __init__(self, incident: Incident, in_force: Actions, unavailable: set[tuple[str, str]]) -> None:
+        self.incident, self.settings = incident, incident.settings
+        settings, limits = self.settings, self.settings.limits
+        self.scale = Scale(incident.network, settings, incident.now_s, incident.end_s)
+        self.action_price = max(settings.min_action_gain_share, LEAST_GAIN)
+        self._is_linear = settings.objective == "mass" and settings.worst_share == 1
+
+        margin = limits.demand_margin_share
+        self._demands = (1 + margin, 1 - margin) if margin else ()
+        runs = {(fine, 1.0): incident.run((), fine) for fine in (False, True)}
+        runs |= {(False, demand): incident.run((), False, demand) for demand in self._demands}
+        self._envelopes = {key: Envelope(incident.network, limits, run) for key, run in runs.items()}
+
+        self.timetable = self._timetable(in_force, unavailable)
+        committed = self.timetable.committed
+        self.max_operations = max(limits.max_operations, len(committed))
+        self.no_action = {
+            fine: self.harms(incident.run(committed, fine) if committed else runs[fine, 1.0])[2]
+            for fine in (False, True)
+        }
+
+    def assess(self, actions: Actions, fine: bool = False, bar: float = math.inf) -> Assessment:
+        """The cheapest tests come first. A plan that costs `bar` or more is not tried at other demands."""
+        breach, hydraulics = self.check(actions, fine)
+        if any(breach):
+            return Assessment(math.inf, breach)
+        assessment = self.weigh(actions, hydraulics, fine)
+        breach = assessment.breach
+        if assessment.cost < bar and not any(breach):
+            breach = self.check_margins(actions)
+        return Assessment(math.inf, breach, assessment.harm) if any(breach) else assessment
+
+    def check(self, actions: Actions, fine: bool) -> tuple[Breach, Hydraulics]:
+        hydraulics = self.incident.run(actions, fine)
+        breach = self._envelopes[fine, 1.0].breach(hydraulics)
+        if (extra := len(actions) - self.max_operations) > 0:
+            breach = breach._replace(operations=extra / max(self.max_operations, 1))
+        return breach, hydraulics
+
+    def check_margins(self, actions: Actions) -> Breach:
+        for demand in self._demands:
+            breach = self._envelopes[False, demand].breach(self.incident.run(actions, False, demand))
+            if any(breach):
+                return breach
+        return Breach()
+
+    def weigh(self, actions: Actions, hydraulics: Hydraulics, fine: bool) -> Assessment:
+        """The cost, safe or not."""
+        harms, weights, expected = self.harms(hydraulics)
+        usual = self.no_action[fine]
+        chosen = len(actions) - len(self.timetable.committed)
+        chosen += sum(part not in actions for part in self.timetable.committed)
+        cost = self.scale.score(harms, weights, usual) + self.action_price * chosen
+        return Assessment(cost, Breach(more_mass=self.more_mass(expected, usual)), expected)
+
+    def harms(self, hydraulics: Hydraulics, each: bool = False) -> tuple[list[Harm], np.ndarray, Harm]:
+        """Each source's harm, their weights, and the expectation. Expected mass needs only one plume."""
+        incident = self.incident
+        blended = self._is_linear and not each
+        plumes = [incident.expected_plume] if blended else incident.plumes
+        weights = np.ones(1) if blended else incident.weights
+        harms = [self.scale.measure(incident.carrier.carry(p, hydraulics)[0], hydraulics) for p in plumes]
+        return harms, weights, expectation(harms, weights)
+
+    def more_mass(self, harm: Harm, usual: Harm) -> float:
+        if self.settings.limits.allow_more_mass:
+            return 0.0
+        return max(harm.mass_g - usual.mass_g * (1 + MASS_TOLERANCE), 0.0) / max(usual.mass_g, 1e-3)
+
+    def _timetable(self, in_force: Actions, unavailable: set[tuple[str, str]]) -> Timetable:
+        """A commitment is kept unless keeping it is unsafe; then as few kinds as possible are called off."""
+        for kinds in (("hydrant", "valve", "pump"), ("hydrant", "valve"), ("hydrant", "pump"), ("hydrant",)):
+            kept = [action for action in in_force if action.device in kinds]
+            timetable = Timetable(self.settings, self.incident.now_s, kept, unavailable)
+            if not timetable.committed or self._is_safe(timetable.committed):
+                return timetable
+        return Timetable(self.settings, self.incident.now_s, (), unavailable)
+
+    def _is_safe(self, actions: Actions) -> bool:
+        return not any(self._envelopes[True, 1.0].breach(self.incident.run(actions, fine=True)))
