@@ -1,6 +1,6 @@
 """The detector: readings in, changes of alarms out. The daemon and `clearwell detect` both run it."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from math import isfinite
 from typing import Any
 
@@ -102,11 +102,13 @@ class Detector:
             key: s.shelved_until_s for key, s in self._stations.items() if s.shelved_until_s > self._now_s
         }
 
-    def evidence(self, since_s: float) -> list[Evidence]:
+    def evidence(self, since_s: float, sensors: Container[str] | None = None) -> list[Evidence]:
         """Chlorine at healthy, unshelved stations in five-minute bins, for at most the last two days."""
         since_s = max(since_s, self._now_s - KEPT_S)
         found: list[Evidence] = []
         for sensor, station in self._stations.items():
+            if sensors is not None and sensor not in sensors:
+                continue
             healthy = [channel for channel in station.chlorine_channels() if not channel.health.fault]
             if healthy and station.shelved_until_s <= self._now_s:
                 channel = max(healthy, key=lambda channel: channel.departed)
