@@ -40,9 +40,16 @@ class Station(Listed):
 class ThmSettings(Settings):
     """THM = yield x chlorine consumed + initial."""
 
-    yield_ug_mg: float = Field(40.0, ge=0)
+    yield_ug_mg: float = Field(40.0, gt=0)
     initial_ug_l: float = Field(0.0, ge=0)
     limit_ug_l: float = Field(80.0, gt=0)
+
+    @property
+    def consumed_limit_mg_l(self) -> float:
+        return (self.limit_ug_l - self.initial_ug_l) / self.yield_ug_mg
+
+    def formed_ug_l(self, consumed_mg_l: Any) -> Any:
+        return self.initial_ug_l + self.yield_ug_mg * consumed_mg_l
 
     @model_validator(mode="after")
     def _starts_under_the_limit(self) -> "ThmSettings":
@@ -90,8 +97,6 @@ class BoosterSettings(Settings):
 
     @model_validator(mode="after")
     def _within_the_limits(self) -> "BoosterSettings":
-        if self.min_source_dose_mg_l > self.max_dose_mg_l:
-            raise ValueError("min_source_dose_mg_l is above max_dose_mg_l")
         for station in self.stations:
             if max(station.doses_mg_l or [0]) > self.max_dose_mg_l:
                 raise ValueError(f"station {station.id!r} has a dose above max_dose_mg_l")

@@ -1,0 +1,67 @@
+"""The water as it is now: the twin's last day, rerun with what the sensors say of it."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from clearwell.network.actions import Action, Injection
+from clearwell.network.chemistry import Chemistry
+from clearwell.network.hydraulics import HydraulicState
+from clearwell.network.model import Network
+from clearwell.ports import Simulator
+from clearwell.transport import Operator, Water, build_operator, react
+from clearwell.transport.chlorine import Residuals
+
+FINE_STEP_NODES = 2000  # a larger network is traced in steps of 15 min
+
+
+class History(NamedTuple):
+    """The twin about a day ago, and what has really been in force since."""
+
+    state: HydraulicState
+    water: Water
+    actions: Sequence[Action]
+    doses: Sequence[Injection]
+
+
+def chlorine_operator(
+    simulator: Simulator,
+    state: HydraulicState,
+    water: Water,
+    end_s: int,
+    actions: Sequence[Action],
+    chemistry: Chemistry,
+) -> Operator:
+    network = simulator.network
+    return build_operator(
+        network,
+        simulator.simulate(state, end_s, actions),
+        step_s=300 if network.node_count <= FINE_STEP_NODES else 900,
+        water=water,
+        bulk_decay_per_day=chemistry.bulk_decay_per_day,
+        wall_decay_m_per_day=chemistry.wall_decay_m_per_day,
+        reactive=True,
+    )
+
+
+def without_reactions(
+    operator: Operator,
+    chemistry: Chemistry,
+    doses: Sequence[Injection],
+    applied: Water,
+    record: np.ndarray | None = None,
+) -> Residuals:
+    """All the chlorine that the water was ever given. What it no longer holds has been consumed."""
+    inert = chemistry.model_copy(update={"k1_l_mg_h": 0.0})
+    return react(operator.with_decay_scaled(0), inert, [doses], applied, record, keep_water=record is None)
+
+
+def applied_water(network: Network, water: Water, node_mg_l: np.ndarray) -> Water:
+    """The same parcels, valued from the nodes around them, and at no less than the chlorine they hold."""
+    in_links = (node_mg_l[network.link_start] + node_mg_l[network.link_end]) / 2
+    in_conduits = np.r_[in_links, np.repeat(node_mg_l[network.tanks.node], 2)]
+    values, node_values = np.zeros_like(water.values), np.zeros_like(water.node_values)
+    values[:, 0] = np.maximum(np.repeat(in_conduits, np.diff(water.first)), water.values[:, 0])
+    node_values[:, 0] = np.maximum(node_mg_l, water.node_values[:, 0])
+    return water.with_values(values, node_values)

@@ -1,0 +1,172 @@
+"""The least chlorine that keeps a share of the water safe, as a sequence of linear programmes.
+
+Which samples may fall short is a combinatorial choice. It is made by pricing shortfall ever higher while
+waiving the worst samples, and then trading the rest of the allowance on the programme's duals.
+"""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import linprog
+from scipy.sparse import csc_array, eye_array, hstack
+
+TOLERANCE_MG_L = 1e-5
+ROWS_A_ROUND = 250
+
+
+class Linear(NamedTuple):
+    """`base + slope @ doses` at every sample, in mg/L."""
+
+    base: np.ndarray
+    slope: np.ndarray
+
+    def at(self, doses: np.ndarray) -> np.ndarray:
+        return self.base + self.slope @ doses.astype(self.slope.dtype)
+
+
+@dataclass(frozen=True, eq=False)
+class DoseProblem:
+    """A sample is a consumer at a moment. The lowest doses must meet the ramps."""
+
+    residual: Linear
+    consumed: Linear  # chlorine that has reacted, of which THM is made
+    share: np.ndarray  # of the delivered volume, by sample
+    floor_mg_l: float | np.ndarray
+    ceiling_mg_l: float
+    consumed_limit_mg_l: float | np.ndarray
+    cost: np.ndarray  # grams of chlorine a unit dose uses, per m3 delivered
+    lowest: np.ndarray
+    highest: np.ndarray
+    # Each dose in `ramp_at` differs from the one before it by at most `ramp_limit`.
+    ramp_at: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
+    ramp_limit: np.ndarray = field(default_factory=lambda: np.zeros(0))
+
+
+class Solution(NamedTuple):
+    doses: np.ndarray
+    cost: float
+    objective: float  # the cost, and the price of any shortfall
+    short: np.ndarray  # which samples are under the floor
+    floor_duals: np.ndarray  # the objective saved by one more mg/L of residual, by sample
+    consumed_duals: np.ndarray
+    prices: np.ndarray
+
+
+class Programme:
+    """One problem, solved at any prices. Only the rows that have come to matter are given to the solver."""
+
+    def __init__(self, problem: DoseProblem, start: np.ndarray | None = None) -> None:
+        self.problem = p = problem
+        least = p.residual.at(p.lowest)
+        # Rows read `slope @ (doses - lowest) >= need`. What is over a limit at the lowest doses may get no worse.
+        self._need = np.concatenate(
+            [
+                p.floor_mg_l - least,
+                np.minimum(least - p.ceiling_mg_l, -TOLERANCE_MG_L),
+                np.minimum(p.consumed.at(p.lowest) - p.consumed_limit_mg_l, -TOLERANCE_MG_L),
+            ]
+        )
+        self.reachable = p.residual.at(p.highest) >= p.floor_mg_l
+        self._start = p.lowest if start is None else np.clip(start, p.lowest, p.highest)
+        self._rows = np.zeros(0, int)
+
+    def shortfall(self, doses: np.ndarray) -> np.ndarray:
+        return self.problem.floor_mg_l - self.problem.residual.at(doses)
+
+    def solve(self, prices: np.ndarray) -> Solution:
+        """Minimise chlorine plus each sample's shortfall at its price. The upper limits are never traded."""
+        count = len(prices)
+        limit = np.concatenate([prices, np.full(2 * count, np.inf)])
+        excess = np.where(limit > 0, self._excess(self._start), -np.inf)
+        rows = np.union1d(self._rows[excess[self._rows] > -0.01], _worst(excess, -0.002))
+        while True:
+            doses, duals = self._solve_rows(rows, limit[rows])
+            excess = np.where(limit > 0, self._excess(doses), -np.inf)
+            excess[rows] = -np.inf
+            if excess.max(initial=0) <= TOLERANCE_MG_L:
+                break
+            rows = np.union1d(rows, _worst(excess, -0.001))
+        self._rows, self._start = rows, doses
+        every_dual = np.zeros(3 * count)
+        every_dual[rows] = duals
+        shortfall = self.shortfall(doses)
+        short = shortfall > 2 * TOLERANCE_MG_L
+        cost = float(self.problem.cost @ doses)
+        objective = cost + float(prices[short] @ shortfall[short])
+        return Solution(doses, cost, objective, short, every_dual[:count], every_dual[2 * count :], prices)
+
+    def _excess(self, doses: np.ndarray) -> np.ndarray:
+        p = self.problem
+        added = (doses - p.lowest).astype(p.residual.slope.dtype)
+        rise = p.residual.slope @ added
+        return self._need - np.concatenate([rise, -rise, -(p.consumed.slope @ added)])
+
+    def _solve_rows(self, rows: np.ndarray, prices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Solve the dual, whose basis is as small as the number of doses, however many samples there are."""
+        p = self.problem
+        kind, sample = np.divmod(rows, len(p.share))
+        slopes = np.where((kind == 2)[:, None], p.consumed.slope[sample], p.residual.slope[sample])
+        slopes = np.where(slopes > 1e-7, slopes, 0) * np.where(kind == 0, 1.0, -1.0)[:, None]
+        steps = np.zeros((len(p.ramp_at), len(p.cost)))
+        steps[np.arange(len(steps)), p.ramp_at] = 1
+        steps[np.arange(len(steps)), p.ramp_at - 1] = -1
+        least_step = steps @ p.lowest
+        gain = np.r_[
+            self._need[rows], -p.ramp_limit - least_step, least_step - p.ramp_limit, p.lowest - p.highest
+        ]
+        bounds = np.tile([0, np.inf], (len(gain), 1))
+        bounds[: len(rows), 1] = prices
+        matrix = hstack([csc_array(np.vstack([slopes, steps, -steps]).T), -eye_array(len(p.cost))])
+        for method in ("highs-ds", "highs-ipm"):
+            result = linprog(-gain, matrix, p.cost, bounds=bounds, method=method, options={"presolve": False})
+            if result.success:
+                doses = np.clip(p.lowest - result.ineqlin.marginals, p.lowest, p.highest)
+                return doses, result.x[: len(rows)]
+        raise ArithmeticError(f"the dosing programme was not solved: {result.message}")
+
+
+def _worst(excess: np.ndarray, above: float) -> np.ndarray:
+    """The most violated rows, and an even spread of the others, as neighbours say much the same."""
+    rows = np.flatnonzero(excess > above)
+    if len(rows) <= ROWS_A_ROUND:
+        return rows
+    half = ROWS_A_ROUND // 2
+    return np.union1d(rows[np.argpartition(-excess[rows], half)[:half]], rows[:: len(rows) // half])
+
+
+def least_chlorine(
+    programme: Programme, allowance: float, prices: tuple[float, ...], trades: int = 0
+) -> Solution:
+    """Doses that leave at most `allowance` of the volume short, or as little more as the last price buys.
+
+    A price of 1 values a shortfall at the chlorine that would make it up if none were lost on the way.
+    """
+    share = programme.problem.share
+    waived = ~programme.reachable
+    depth = np.zeros(len(share))
+    for price in prices:
+        # A deep shortfall costs no more than a shallow one in the end, so it is priced lower per mg/L.
+        solution = programme.solve(np.where(waived, 0, price * share / (1 + depth / 0.05)))
+        depth = np.maximum(programme.shortfall(solution.doses), 0)
+        order = np.where(programme.reachable, depth * solution.short, np.inf)
+        waived = _fill(order, share, allowance) | ~programme.reachable
+    for _ in range(trades):
+        spare = allowance - share[solution.short].sum()
+        relief = np.where(solution.short, 0, solution.floor_duals / share)
+        more = _fill(relief, share, spare)
+        if not more.any():
+            break
+        solution = programme.solve(np.where(solution.short | more, 0, prices[-1] * share))
+    return solution
+
+
+def _fill(merit: np.ndarray, share: np.ndarray, room: float) -> np.ndarray:
+    """The samples of greatest positive merit that fit in `room`."""
+    chosen = np.zeros(len(share), bool)
+    candidates = np.flatnonzero((merit > 0) & (share <= room))
+    for sample in candidates[np.argsort(-merit[candidates], kind="stable")]:
+        if share[sample] <= room:
+            chosen[sample] = True
+            room -= share[sample]
+    return chosen

@@ -1,0 +1,71 @@
+"""Response coefficients: what a unit dose at one station, in one period, does at each sampled consumer."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from clearwell.network.actions import Injection
+from clearwell.transport import Operator, forward
+from clearwell.transport.operator import STAGNANT_M3S
+
+BATCH_VALUES = 8_000_000  # recorded at once
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """The (step, node) pairs at which water is drawn, out of a grid of steps and nodes."""
+
+    nodes: np.ndarray  # the nodes to record
+    step: np.ndarray
+    column: np.ndarray  # into `nodes`
+    share: np.ndarray  # of the sampled volume
+
+    @classmethod
+    def of(cls, operator: Operator, steps: np.ndarray, most_nodes: int | None = None) -> "Samples":
+        """Beyond `most_nodes` consumers, an even draw by volume stands for the rest."""
+        volume = operator.consumed_m3[steps].astype(np.float64)
+        totals = volume.sum(axis=0)
+        nodes = np.flatnonzero(totals > 0)
+        stands_for = np.ones(len(nodes))
+        if most_nodes is not None and len(nodes) > most_nodes:
+            each = totals.sum() / most_nodes
+            drawn = np.searchsorted(np.cumsum(totals), (np.arange(most_nodes) + 0.5) * each)
+            nodes, draws = np.unique(drawn, return_counts=True)
+            stands_for = draws * each / totals[nodes]
+        volume = volume[:, nodes] * stands_for
+        row, column = np.nonzero(volume > 0)
+        return cls(nodes, steps[row], column, volume[row, column] / volume.sum())
+
+    @property
+    def node(self) -> np.ndarray:
+        return self.nodes[self.column]
+
+    def pick(self, recorded: np.ndarray) -> np.ndarray:
+        return recorded[self.step, self.column]
+
+
+def unit_responses(
+    operator: Operator, scenarios: Sequence[list[Injection]], samples: Samples
+) -> tuple[np.ndarray, np.ndarray]:
+    """The residual and the chlorine consumed, each (samples, scenarios)."""
+    batch = max(8, BATCH_VALUES // (operator.step_count * len(samples.nodes)))
+    residual, applied = (np.empty((len(samples.step), len(scenarios)), np.float32) for _ in range(2))
+    for first in range(0, len(scenarios), batch):
+        some = list(scenarios[first : first + batch])
+        for into, decay in ((residual, True), (applied, False)):
+            run = forward(operator, some, record=samples.nodes, decay=decay)
+            into[:, first : first + batch] = samples.pick(run.concentration)
+    return residual, np.maximum(applied - residual, 0)
+
+
+def chlorine_used_g(operator: Operator, doses: Sequence[Injection]) -> float:
+    """A station doses only while water passes."""
+    total = 0.0
+    for dose in doses:
+        steps = slice(operator.step_of(dose.start_s), operator.step_of(dose.end_s) + 1)
+        starts, ends = operator.edges_s[:-1][steps], operator.times_s[steps]
+        seconds = np.maximum(np.minimum(ends, dose.end_s) - np.maximum(starts, dose.start_s), 0)
+        flow = operator.through_m3[steps, dose.node] / (ends - starts)
+        total += dose.rate * float(seconds @ ((flow > STAGNANT_M3S) * (flow if dose.paced else 1)))
+    return total
