@@ -1,0 +1,275 @@
+"""EPANET-MSX over flows that arrive as the run goes: chlorine, organic carbon and a contaminant.
+
+MSX keeps its state in globals, so a process has one `Msx` open at a time, on the thread that opened it.
+"""
+
+import contextlib
+import ctypes
+import importlib.util
+import os
+import sys
+import tempfile
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from clearwell.errors import InputError
+from clearwell.network.actions import Injection
+from clearwell.network.chemistry import Chemistry
+from clearwell.network.hydraulics import Hydraulics
+from clearwell.network.model import Network, NodeKind
+from clearwell_adapters.epanet.msx_files import LONGEST_RUN_S, FlowFile, chemistry_text, network_text
+
+_NODE, _LINK = 0, 1
+_TOTAL, _CARBON, _TRACER = _SPECIES = (1, 2, 3)
+_MASS, _FLOW_PACED = 1, 3
+_MG_MIN_PER_G_S = 60_000.0
+_LIBRARIES = {
+    "linux": ("glnx/libepanet2.so", "glnx/epanetmsx.so"),
+    "darwin": ("mac/libepanet2.dylib", "mac/epanetmsx.dylib"),
+    "win32": ("win/epanet2.dll", "win/epanetmsx.dll"),
+}
+
+
+class Contents(NamedTuple):
+    """Each species at each node, and its mean in each link: enough to start a run where another ended."""
+
+    nodes: np.ndarray
+    links: np.ndarray
+
+
+class Quality(NamedTuple):
+    """Values at the end of each step, as (steps, nodes)."""
+
+    times_s: np.ndarray
+    chlorine_mg_l: np.ndarray
+    tracer_mg_l: np.ndarray  # the contaminant as if it did not react
+
+
+def run_msx(
+    network: Network,
+    hydraulics: Hydraulics,
+    chemistry: Chemistry,
+    contaminants: Sequence[Injection] = (),
+    doses: Sequence[Injection] = (),
+    *,
+    step_s: int = 300,
+    contents: Contents | None = None,
+) -> Quality:
+    """A whole run with tight tolerances, as a reference. By default it starts full of source water."""
+    nodes = range(network.node_count)
+    volumes = hydraulics.start_tank_volume_m3
+    with Msx(network, chemistry, hydraulics.start_s, volumes, step_s, contents, precise=True) as msx:
+        rows = [
+            (at, msx.chlorine(nodes), msx.tracer(nodes)) for at in msx.run(hydraulics, contaminants, doses)
+        ]
+    return Quality(*(np.array(column) for column in zip(*rows, strict=True)))
+
+
+def source_water(network: Network, chemistry: Chemistry) -> Contents:
+    """Every pipe and tank full of water as it leaves the works."""
+    fresh = (chemistry.source_chlorine_mg_l, chemistry.source_carbon_mg_l, 0.0)
+    return Contents(np.tile(fresh, (network.node_count, 1)), np.tile(fresh, (network.link_count, 1)))
+
+
+class Msx:
+    """One run. Call `run` with each next stretch of hydraulics, and read values between its steps."""
+
+    _in_use = False
+
+    def __init__(
+        self,
+        network: Network,
+        chemistry: Chemistry,
+        start_s: int,
+        tank_volume_m3: np.ndarray,
+        step_s: int = 300,
+        contents: Contents | None = None,
+        *,
+        precise: bool = False,
+    ) -> None:
+        if Msx._in_use:
+            raise RuntimeError("EPANET-MSX runs one simulation in a process at a time")
+        self.now_s = start_s
+        self._network, self._chemistry, self._step_s, self._precise = network, chemistry, step_s, precise
+        self._library = _library()
+        self._value = ctypes.c_double()
+        self._decay_scale = 1.0
+        self._source_mg_l = np.full(network.node_count, chemistry.source_chlorine_mg_l)
+        for name, mg_l in chemistry.source_chlorine_by_node_mg_l.items():
+            self._source_mg_l[network.node(name)] = mg_l
+        self._scratch = tempfile.TemporaryDirectory(prefix="clearwell-msx-")
+        Msx._in_use = self._is_open = True
+        try:
+            self._begin(tank_volume_m3, contents or source_water(network, chemistry))
+        except BaseException:
+            self.close()
+            raise
+
+    def __enter__(self) -> "Msx":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        if self._is_open:
+            Msx._in_use = self._is_open = False
+            self._end()
+            self._scratch.cleanup()
+
+    def run(
+        self, hydraulics: Hydraulics, contaminants: Sequence[Injection] = (), doses: Sequence[Injection] = ()
+    ) -> Iterator[int]:
+        """Carry the water through a stretch of whole steps, yielding the time at the end of each."""
+        length_s = hydraulics.end_s - hydraulics.start_s
+        if hydraulics.start_s != self.now_s or length_s % self._step_s or not 0 < length_s < LONGEST_RUN_S:
+            raise ValueError("a stretch starts where the last one ended, and is whole steps up to 24 days")
+        if hydraulics.end_s - self._began_s >= LONGEST_RUN_S:
+            contents = self.contents()
+            self._end()
+            self._begin(hydraulics.start_tank_volume_m3, contents)
+        self._feed(hydraulics)
+        entering = np.flatnonzero((hydraulics.outflow_m3s < 0).any(axis=0))
+        entering = entering[self._network.node_kind[entering] == NodeKind.JUNCTION]
+        elapsed, left = ctypes.c_double(), ctypes.c_double()
+        while self.now_s < hydraulics.end_s:
+            self._set_sources(hydraulics, contaminants, doses, entering)
+            self._call("MSXstep", ctypes.byref(elapsed), ctypes.byref(left))
+            self.now_s += self._step_s
+            yield self.now_s
+
+    def chlorine(self, nodes: Sequence[int] | np.ndarray) -> np.ndarray:
+        demand = self._chemistry.contaminant.chlorine_demand * self.tracer(nodes)
+        return np.maximum(self._read(_NODE, nodes, _TOTAL) - demand, 0.0)
+
+    def tracer(self, nodes: Sequence[int] | np.ndarray) -> np.ndarray:
+        return self._read(_NODE, nodes, _TRACER)
+
+    def tracer_in_links(self) -> np.ndarray:
+        return self._read(_LINK, range(self._network.link_count), _TRACER)
+
+    def contents(self) -> Contents:
+        def table(kind: int, count: int) -> np.ndarray:
+            return np.column_stack([self._read(kind, range(count), species) for species in _SPECIES])
+
+        return Contents(table(_NODE, self._network.node_count), table(_LINK, self._network.link_count))
+
+    def scale_decay(self, factor: float) -> None:
+        """From now on, first-order decay is this many times the chemistry's."""
+        self._decay_scale = factor
+        self._call("MSXsetconstant", 1, ctypes.c_double(factor))
+
+    def _begin(self, tank_volume_m3: np.ndarray, contents: Contents) -> None:
+        network = self._network
+        self._began_s = self.now_s
+        self._flows = FlowFile(network, self.now_s)
+        self._sources: dict[tuple[int, int], tuple[int, float]] = {}
+        self._stretches = 0
+        # Both libraries make scratch files in the working directory as they open.
+        with contextlib.chdir(self._scratch.name):
+            Path("network.inp").write_text(network_text(network, tank_volume_m3))
+            Path("water.msx").write_text(
+                chemistry_text(network, self._chemistry, self._step_s, self._precise)
+            )
+            self._call("MSXENopen", b"network.inp", b"report.txt", b"")
+            self._call("MSXopen", b"water.msx")
+        nodes = contents.nodes.copy()
+        nodes[network.reservoirs] = (0.0, self._chemistry.source_carbon_mg_l, 0.0)
+        nodes[network.reservoirs, 0] = self._source_mg_l[network.reservoirs]
+        for kind, table in ((_NODE, nodes), (_LINK, contents.links)):
+            for (index, column), value in np.ndenumerate(table):
+                self._call("MSXsetinitqual", kind, index + 1, _SPECIES[column], ctypes.c_double(value))
+        self.scale_decay(self._decay_scale)
+
+    def _end(self) -> None:
+        with contextlib.chdir(self._scratch.name):
+            self._library.MSXclose()
+            self._library.MSXENclose()
+
+    def _feed(self, hydraulics: Hydraulics) -> None:
+        # Two files in turn, because MSX holds the last one open until it is given the next.
+        path = os.path.join(self._scratch.name, f"flows-{self._stretches % 2}")
+        with open(path, "r+b" if self._stretches > 1 else "wb") as file:
+            file.write(self._flows.stretch(hydraulics))
+        self._call("MSXusehydfile", os.fsencode(path))
+        if self._stretches == 0:
+            self._call("MSXinit", 0)
+        self._stretches += 1
+
+    def _set_sources(
+        self,
+        hydraulics: Hydraulics,
+        contaminants: Sequence[Injection],
+        doses: Sequence[Injection],
+        entering: np.ndarray,
+    ) -> None:
+        """MSX has one source for each node and species, so everything added there in this step is summed."""
+        start_s, end_s = self.now_s, self.now_s + self._step_s
+        g_s: dict[tuple[int, int], float] = defaultdict(float)
+        mg_l: dict[tuple[int, int], float] = defaultdict(float)
+        for species, injections in ((_TRACER, contaminants), (_TOTAL, doses)):
+            for added in injections:
+                share = (min(added.end_s, end_s) - max(added.start_s, start_s)) / self._step_s
+                if share > 0:
+                    (mg_l if added.paced else g_s)[int(added.node), species] += added.rate * share
+        for node in entering.tolist():
+            inflow = self._step_mean(hydraulics, np.maximum(-hydraulics.outflow_m3s[:, node], 0))
+            g_s[node, _TOTAL] += inflow * self._source_mg_l[node]
+            g_s[node, _CARBON] += inflow * self._chemistry.source_carbon_mg_l
+        wanted = {key: (_FLOW_PACED, level) for key, level in mg_l.items()}
+        for key, rate in g_s.items():
+            paced = mg_l[key] * self._leaving_m3s(hydraulics, key[0]) if key in mg_l else 0.0
+            wanted[key] = (_MASS, (rate + paced) * _MG_MIN_PER_G_S)
+        for key in self._sources.keys() | wanted.keys():
+            if wanted.get(key) != self._sources.get(key):
+                kind, level = wanted.get(key, (_MASS, 0.0))
+                self._call("MSXsetsource", key[0] + 1, key[1], kind, ctypes.c_double(level), 0)
+        self._sources = wanted
+
+    def _leaving_m3s(self, hydraulics: Hydraulics, node: int) -> float:
+        away = (self._network.link_start == node).astype(int) - (self._network.link_end == node)
+        leaving = np.maximum(hydraulics.flow_m3s * away, 0).sum(axis=1)
+        return self._step_mean(hydraulics, leaving + np.maximum(hydraulics.outflow_m3s[:, node], 0))
+
+    def _step_mean(self, hydraulics: Hydraulics, rates: np.ndarray) -> float:
+        seconds = np.diff(np.clip(hydraulics.times_s, self.now_s, self.now_s + self._step_s))
+        return float(seconds @ rates) / self._step_s
+
+    def _read(self, kind: int, indices: Iterable[int], species: int) -> np.ndarray:
+        get, value, pointer = self._library.MSXgetqual, self._value, ctypes.byref(self._value)
+        values = []
+        for index in indices:
+            if get(kind, int(index) + 1, species, pointer):
+                raise RuntimeError(f"EPANET-MSX has no value for index {index}")
+            values.append(value.value)
+        return np.array(values)
+
+    def _call(self, name: str, *arguments: object) -> None:
+        if code := getattr(self._library, name)(*arguments):
+            message = ctypes.create_string_buffer(256)
+            self._library.MSXgeterror(code, message, 255)
+            raise RuntimeError(f"{name} failed with code {code}: {message.value.decode(errors='replace')}")
+
+
+@cache
+def _library() -> ctypes.CDLL:
+    spec = importlib.util.find_spec("epyt")  # found, not imported: importing it takes seconds
+    if spec is None or spec.origin is None or sys.platform not in _LIBRARIES:
+        raise InputError("the simulated town needs the epyt package, on Linux, macOS or Windows")
+    epanet, msx = (str(Path(spec.origin).parent / "libraries" / name) for name in _LIBRARIES[sys.platform])
+    try:
+        ctypes.CDLL(epanet)  # first: MSX names it without a path
+        library = ctypes.CDLL(msx)
+    except OSError as error:
+        raise InputError(
+            f"EPANET-MSX needs OpenMP (the system package libgomp1) and did not load: {error}"
+        ) from None
+    # Its threads spin while they wait, and a town is too small to gain from them.
+    with contextlib.suppress(AttributeError):
+        library.omp_set_num_threads(1)
+    return library

@@ -1,0 +1,135 @@
+"""The town on a broker: readings out, schedules in, and its clock kept in step with the daemon's."""
+
+import time
+from collections.abc import Callable
+from datetime import datetime
+from typing import Any, Protocol
+
+from clearwell.errors import InputError
+from clearwell.network.actions import Injection
+from clearwell.times import rfc3339
+from clearwell_adapters.town.incidents import parse_contamination
+from clearwell_adapters.town.link import Heard, Link
+from clearwell_adapters.town.town import STEP_S, Town
+
+_GLANCE_S = 0.25
+_PATIENCE_S = 120.0  # with a daemon that is online and idle, and yet has not taken the last readings
+
+
+class Listener(Protocol):
+    def heard(self, topic: str, payload: dict[str, Any]) -> None: ...
+
+    def injected(self, injection: Injection) -> None: ...
+
+    def note(self, text: str) -> None: ...
+
+
+class Daemon:
+    """What the topics tell of the daemon. `check` is called during every wait, and may raise to end it."""
+
+    def __init__(self, link: Link, check: Callable[[], None] = lambda: None) -> None:
+        self.link = link
+        self.online = False
+        self.solving = False
+        self.time_s = 0.0  # of the newest reading that it has handled
+        self._check = check
+        self._unread: list[Heard] = []
+
+    def wait(self, until: Callable[[], bool], seconds: float = float("inf")) -> bool:
+        """Take in messages until the condition holds and no more are waiting, or the time is up."""
+        give_up = time.monotonic() + seconds
+        while True:
+            self._check()
+            if self.link.refusal:
+                raise InputError(f"the broker refused the town's connection: {self.link.refusal}")
+            left_s = give_up - time.monotonic()
+            heard = self.link.receive(0 if until() else min(left_s, _GLANCE_S))
+            if heard is not None:
+                self._hear(heard)
+            if (heard is None and until()) or left_s < 0:
+                return until()
+
+    def take(self) -> list[Heard]:
+        unread, self._unread = self._unread, []
+        return unread
+
+    def _hear(self, heard: Heard) -> None:
+        payload = heard.payload or {}
+        if heard.topic == "status":
+            self.online = payload.get("state") == "online"
+            self.solving &= self.online
+        elif heard.topic == "progress":
+            self.solving = payload.get("solving") is True
+            try:
+                self.time_s = datetime.fromisoformat(payload["time"]).timestamp()
+            except (KeyError, TypeError, ValueError):
+                self.time_s = 0.0
+        else:
+            self._unread.append(heard)
+
+
+class LiveTown:
+    def __init__(self, town: Town, daemon: Daemon, listener: Listener) -> None:
+        self.town = town
+        self._daemon, self._listener = daemon, listener
+
+    def inject(self, injection: Injection) -> None:
+        self.town.injections.append(injection)
+        self._listener.injected(injection)
+
+    def step_with_daemon(self, speed: float | None) -> None:
+        """One step on the data clock, at no more than `speed` times real time.
+
+        The town stands still while the daemon searches: seconds of search would be hours at this pace.
+        """
+        daemon, due = self._daemon, time.monotonic() + (STEP_S / speed if speed else 0)
+        daemon.wait(lambda: daemon.online)
+        newest_s = self._step()
+
+        def caught_up() -> bool:
+            return daemon.time_s >= newest_s and not daemon.solving
+
+        while not daemon.wait(lambda: caught_up() or not daemon.online, _PATIENCE_S) and daemon.solving:
+            pass
+        if daemon.online and not caught_up():
+            self._listener.note("The daemon has not confirmed the last readings. Is it on --clock data?")
+        self._act()
+        daemon.wait(lambda: False, due - time.monotonic())
+
+    def step_on_the_wall_clock(self) -> None:
+        while (left_s := self.town.now_s + STEP_S - time.time()) > 0:
+            self._daemon.wait(lambda: False, min(left_s, 1.0))
+            self._act()
+        self._step()
+
+    def _step(self) -> float:
+        self._act()
+        readings = self.town.step()
+        for reading in readings:
+            self._daemon.link.send(reading)
+        return max((reading.time_s for reading in readings), default=0.0)
+
+    def _act(self) -> None:
+        for heard in self._daemon.take():
+            branch, _, rest = heard.topic.partition("/")
+            try:
+                if branch == "control":
+                    device, _, name = rest.partition("/")
+                    self.town.obey(device, name, heard.payload)
+                elif branch == "town":
+                    self._answer(heard)
+                elif heard.payload:
+                    self._listener.heard(heard.topic, heard.payload)
+            except InputError as error:
+                self._listener.note(f"The town ignored {error}")
+
+    def _answer(self, request: Heard) -> None:
+        if request.retained:  # it would poison the town again at every start
+            return
+        try:
+            injection = parse_contamination(request.payload).starting(self.town.network, self.town.now_s)
+        except InputError as error:
+            self._daemon.link.publish("town/reply", {"accepted": False, "reason": str(error)})
+            raise InputError(f"a request to inject: {error}") from None
+        self.inject(injection)
+        self._daemon.link.publish("town/reply", {"accepted": True, "start": rfc3339(injection.start_s)})
