@@ -139,3 +139,16 @@ def test_instruments_have_the_stated_noise_and_dropouts():
     values = [r.value for step in range(8000) for r in instruments.read(step, np.ones(1), np.zeros(0))]
     assert len(values) / 8000 == pytest.approx(0.9, abs=0.025)
     assert np.std(values) == pytest.approx(0.05, rel=0.05)
+
+
+def test_an_unwatched_town_lives_the_same_life(new_town):
+    with new_town() as town:
+        poison(town, "120")
+        live(town, 6.25)
+        watched, left_kg = town.ledger, town.left_kg()
+    with new_town() as town:
+        poison(town, "120")
+        town.live_unwatched(watched.times_s[-1])
+        assert town.ledger.times_s == watched.times_s
+        assert town.ledger.mass_kg == pytest.approx(watched.mass_kg, rel=1e-3)
+        assert town.left_kg() == pytest.approx(left_kg, rel=1e-3)

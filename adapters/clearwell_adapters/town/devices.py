@@ -11,6 +11,7 @@ from clearwell.network.actions import Action, Injection
 from clearwell.network.hydraulics import Hydraulics
 from clearwell.network.model import Network
 from clearwell.readings import Reading
+from clearwell.service.schedules import outside
 from clearwell.site import Site
 from clearwell.times import HOUR
 
@@ -90,15 +91,19 @@ class Devices:
         ]
 
     def doses(self, start_s: int, end_s: int) -> list[Injection]:
-        """The doses over one step. A station that has no order for it runs its design schedule."""
+        """While a station has no order, it runs its design schedule."""
         ordered = [
             dose
             for schedule in self._doses.values()
             for dose in schedule
             if max(dose.start_s, start_s) < min(dose.end_s, end_s)
         ]
-        busy = {dose.node for dose in ordered}
-        return ordered + [dose for dose in self.design_doses(start_s, end_s) if dose.node not in busy]
+        unordered = self.design_doses(start_s, end_s)
+        for order in ordered:
+            same = [dose for dose in unordered if dose.node == order.node]
+            others = [dose for dose in unordered if dose.node != order.node]
+            unordered = others + outside(same, order.start_s, order.end_s)
+        return ordered + unordered
 
     def design_doses(self, start_s: int, end_s: int) -> list[Injection]:
         return design_doses(

@@ -1,38 +1,45 @@
 """The town's own account of what its consumers got."""
 
-from dataclasses import dataclass, field
+from collections import deque
 
 import numpy as np
 
 from clearwell.network.hydraulics import METRES_PER_BAR, Hydraulics
 from clearwell.network.model import Network
 
+_ROWS_KEPT = 14 * 288  # two weeks, so that a town can run for months
 
-@dataclass
+
 class Ledger:
-    """One row for each step; the columns of the per-consumer rows follow `network.consumers`."""
+    """Totals since the start, and a row for each recent step whose columns follow `network.consumers`."""
 
-    times_s: list[int] = field(default_factory=list)  # each step's end
-    consumed_g: list[float] = field(default_factory=list)
-    delivered_m3: list[np.ndarray] = field(default_factory=list)
-    unmet_m3: list[np.ndarray] = field(default_factory=list)
-    least_pressure_bar: list[np.ndarray] = field(default_factory=list)
-    most_pressure_bar: list[np.ndarray] = field(default_factory=list)
+    def __init__(self, network: Network) -> None:
+        self.mass_kg = 0.0
+        self.times_s: deque[int] = deque(maxlen=_ROWS_KEPT)  # each step's end
+        self.delivered_m3: deque[np.ndarray] = deque(maxlen=_ROWS_KEPT)
+        self.unmet_m3: deque[np.ndarray] = deque(maxlen=_ROWS_KEPT)
+        self.least_pressure_bar: deque[np.ndarray] = deque(maxlen=_ROWS_KEPT)
+        self.most_pressure_bar: deque[np.ndarray] = deque(maxlen=_ROWS_KEPT)
+        self._consumers = network.consumers
+        self._all_delivered_m3 = self._all_unmet_m3 = 0.0
 
-    def enter(self, network: Network, hydraulics: Hydraulics, tracer_mg_l: np.ndarray) -> None:
-        seconds, consumers = hydraulics.durations_s, network.consumers
-        delivered_m3 = seconds @ hydraulics.consumed_m3s[:, consumers]
-        pressure_bar = hydraulics.pressure_m[:, consumers] / METRES_PER_BAR
-        self.times_s.append(hydraulics.end_s)
-        self.consumed_g.append(float(delivered_m3 @ tracer_mg_l))
-        self.delivered_m3.append(delivered_m3)
-        self.unmet_m3.append(seconds @ hydraulics.unmet_m3s[:, consumers])
-        self.least_pressure_bar.append(pressure_bar.min(axis=0))
-        self.most_pressure_bar.append(pressure_bar.max(axis=0))
-
-    @property
-    def mass_kg(self) -> float:
-        return sum(self.consumed_g) / 1000
+    def enter(self, hydraulics: Hydraulics, tracer_mg_l: np.ndarray) -> None:
+        """Take in a stretch that was solved at every step, with the tracer as (steps, consumers)."""
+        step_s = (hydraulics.end_s - hydraulics.start_s) // len(tracer_mg_l)
+        starts_s = np.arange(hydraulics.start_s, hydraulics.end_s, step_s)
+        first = np.searchsorted(hydraulics.times_s, starts_s)
+        seconds = hydraulics.durations_s[:, None]
+        delivered_m3 = np.add.reduceat(seconds * hydraulics.consumed_m3s[:, self._consumers], first)
+        unmet_m3 = np.add.reduceat(seconds * hydraulics.unmet_m3s[:, self._consumers], first)
+        pressure_bar = hydraulics.pressure_m[:, self._consumers] / METRES_PER_BAR
+        self.mass_kg += float((delivered_m3 * tracer_mg_l).sum()) / 1000
+        self._all_delivered_m3 += float(delivered_m3.sum())
+        self._all_unmet_m3 += float(unmet_m3.sum())
+        self.times_s.extend((starts_s + step_s).tolist())
+        self.delivered_m3.extend(delivered_m3)
+        self.unmet_m3.extend(unmet_m3)
+        self.least_pressure_bar.extend(np.minimum.reduceat(pressure_bar, first))
+        self.most_pressure_bar.extend(np.maximum.reduceat(pressure_bar, first))
 
     @property
     def supply_share(self) -> np.ndarray:
@@ -43,5 +50,4 @@ class Ledger:
 
     @property
     def unmet_share(self) -> float:
-        unmet = float(np.sum(self.unmet_m3))
-        return unmet / max(unmet + float(np.sum(self.delivered_m3)), 1e-9)
+        return self._all_unmet_m3 / max(self._all_unmet_m3 + self._all_delivered_m3, 1e-9)

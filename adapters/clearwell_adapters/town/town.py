@@ -53,7 +53,7 @@ class Town:
     def __init__(self, config: Config, model: Simulator, start: Start, seed: int = 0) -> None:
         network = model.network
         self.network = network
-        self.ledger = Ledger()
+        self.ledger = Ledger(network)
         self.injections: list[Injection] = []  # of contaminant; append to poison the town
         self.devices = Devices(config, network)
         self._model, self._state = model, start.state
@@ -79,26 +79,32 @@ class Town:
 
     def step(self) -> list[Reading]:
         """Live five minutes, and return what the instruments send, oldest first."""
-        hydraulics = self._flow()
-        for _ in self.water.run(
-            hydraulics, self.injections, self.devices.doses(self.now_s, hydraulics.end_s)
-        ):
-            pass
-        self._state = hydraulics.end
-        consumers = self.network.consumers
-        poisoned = any(injection.start_s < self.now_s for injection in self.injections)
-        tracer_mg_l = self.water.tracer(consumers) if poisoned else np.zeros(len(consumers))
-        self.ledger.enter(self.network, hydraulics, tracer_mg_l)
+        hydraulics = self._live(self.now_s + STEP_S)
         chlorine_mg_l = self.water.chlorine(self._sensors)
         measured = self._instruments.read(self.now_s, chlorine_mg_l, self._state.tank_level_m)
         return self.devices.report(hydraulics) + measured
+
+    def live_unwatched(self, until_s: int) -> None:
+        """The same life with the instruments off, an hour at a time, which is cheaper."""
+        while self.now_s < until_s:
+            self._live(
+                min((self.now_s // HOUR + 1) * HOUR, self.now_s - (self.now_s - until_s) // STEP_S * STEP_S)
+            )
 
     def left_kg(self) -> float:
         """Contaminant still in pipes and tanks, taking each tank as mixed."""
         in_tanks = self.water.tracer(self.network.tanks.node) @ _tank_volumes(self._model, self._state)
         return float(self.water.tracer_in_links() @ self.network.link_volume_m3 + in_tanks) / 1000
 
-    def _flow(self) -> Hydraulics:
-        end_s = self.now_s + STEP_S
-        actions, factors = self.devices.actions(self.now_s, end_s), self._demands.factors(self.now_s)
-        return self._model.simulate(self._state, end_s, actions, demand_factors=factors)
+    def _live(self, end_s: int) -> Hydraulics:
+        start_s, consumers = self.now_s, self.network.consumers
+        actions, factors = self.devices.actions(start_s, end_s), self._demands.factors(start_s)
+        hydraulics = self._model.simulate(self._state, end_s, actions, step_s=STEP_S, demand_factors=factors)
+        poisoned = any(injection.start_s < end_s for injection in self.injections)
+        tracer_mg_l = [
+            self.water.tracer(consumers) if poisoned else np.zeros(len(consumers))
+            for _ in self.water.run(hydraulics, self.injections, self.devices.doses(start_s, end_s))
+        ]
+        self._state = hydraulics.end
+        self.ledger.enter(hydraulics, np.array(tracer_mg_l))
+        return hydraulics

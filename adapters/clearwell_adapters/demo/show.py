@@ -1,0 +1,116 @@
+"""One incident, lived twice in the same town: with no action, and with the daemon in charge."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from clearwell.network.actions import Injection
+from clearwell.times import HOUR, MINUTE
+from clearwell_adapters.config.load import OpenSite
+from clearwell_adapters.demo.broker import embedded_broker
+from clearwell_adapters.demo.daemon import DemoError, running_daemon
+from clearwell_adapters.mqtt.address import parse_address
+from clearwell_adapters.mqtt.broker import Broker
+from clearwell_adapters.town.incidents import Contamination
+from clearwell_adapters.town.link import Link
+from clearwell_adapters.town.live import Daemon, LiveTown
+from clearwell_adapters.town.story import Story
+from clearwell_adapters.town.town import Start, Town, warm_up
+
+SHORTEST_WINDOW_H = 48
+LONGEST_WINDOW_H = 120  # it is drawn out until the incident closes
+_START_UP_S = 600
+_WATCHED_CALM_H = 2  # the calm before this is run flat out
+
+
+@dataclass(frozen=True)
+class Script:
+    contamination: Contamination
+    calm_h: int
+    seed: int
+    speed: int | None  # None runs one incident flat out; a speed keeps the town running after it
+    listen: str
+    keep: Path | None = None
+
+
+class Tally(NamedTuple):
+    mass_kg: float
+    left_kg: float
+
+
+def run_demo(site: OpenSite, script: Script, story: Story, report: Callable[[dict[str, Any]], None]) -> None:
+    began_s, config, model = time.monotonic(), site.config, site.model
+    injection = script.contamination.starting(model.network, model.origin_s + script.calm_h * HOUR)
+    with (
+        embedded_broker() as url,
+        running_daemon(site.path, url, script.listen, script.keep) as process,
+        Link(Broker(parse_address(url)), config.site) as link,
+    ):
+        story.tell("start", f"Broker at {url}. Starting the daemon; its first run compiles for a while.")
+        start = warm_up(config, model, model.origin_s)
+        no_action = _without_action(site, start, injection, script.seed)
+        daemon = Daemon(link, process.check)
+        if not daemon.wait(lambda: daemon.online, _START_UP_S):
+            raise DemoError(f"the daemon did not come online. Its last words:\n{process.last_words()}")
+        if script.speed is not None:
+            story.tell("console", f"http://{script.listen}/  (Ctrl-C stops everything)")
+        with Town(config, model, start, script.seed) as town:
+            live, story.clock = LiveTown(town, daemon, story), lambda: town.now_s
+            story.tell(
+                "calm", f"{len(config.sensors)} chlorine sensors report, and the daemon learns their ways."
+            )
+            _play(live, injection, script.speed, story)
+            if len(town.injections) == 1:
+                seconds = round(time.monotonic() - began_s, 1)
+                report(_result(town, injection, no_action, story) | {"wall_s": seconds})
+            else:
+                story.note("More was injected on request, so there is no like run with no action to compare.")
+            while script.speed is not None:
+                live.step_with_daemon(script.speed)
+
+
+def _without_action(site: OpenSite, start: Start, injection: Injection, seed: int) -> dict[int, Tally]:
+    """The account at each hour after the injection."""
+    tallies = {}
+    with Town(site.config, site.model, start, seed) as town:
+        town.injections.append(injection)
+        for hour in range(LONGEST_WINDOW_H + 1):
+            town.live_unwatched(injection.start_s + hour * HOUR)
+            tallies[town.now_s] = Tally(town.ledger.mass_kg, town.left_kg())
+    return tallies
+
+
+def _play(live: LiveTown, injection: Injection, speed: int | None, story: Story) -> None:
+    town = live.town
+    while town.now_s < injection.start_s:
+        live.step_with_daemon(speed if injection.start_s - town.now_s <= _WATCHED_CALM_H * HOUR else None)
+    live.inject(injection)
+    for hour in range(1, LONGEST_WINDOW_H + 1):
+        while town.now_s < injection.start_s + hour * HOUR:
+            live.step_with_daemon(speed)
+        if hour >= SHORTEST_WINDOW_H and not story.incident_open:
+            return
+
+
+def _result(town: Town, injection: Injection, no_action: dict[int, Tally], story: Story) -> dict[str, Any]:
+    ledger, without = town.ledger, no_action[town.now_s]
+    alarms_s = [time_s for time_s in story.alarms_s if time_s > injection.start_s]
+    source = town.network.node_ids[injection.node]
+    return {
+        "source": source,
+        "injected_kg": injection.rate * (injection.end_s - injection.start_s) / 1000,
+        "window_h": (town.now_s - injection.start_s) / HOUR,
+        "detected_after_min": (min(alarms_s) - injection.start_s) / MINUTE if alarms_s else None,
+        "false_alarms": len(story.alarms_s) - len(alarms_s),
+        "source_in_credible_set": source in story.credible_set,
+        "plans": story.plans,
+        "all_clear": story.incident.get("state") == "closed",
+        "mass_kg": round(ledger.mass_kg, 3),
+        "mass_no_action_kg": round(without.mass_kg, 3),
+        "left_kg": round(town.left_kg(), 3),
+        "left_no_action_kg": round(without.left_kg, 3),
+        "least_supply_share": round(float(ledger.supply_share.min(initial=1.0)), 4),
+        "least_pressure_bar": round(min(float(row.min(initial=1e3)) for row in ledger.least_pressure_bar), 2),
+    }

@@ -1,0 +1,118 @@
+"""What happens in the town and on the daemon's topics, told a line at a time."""
+
+from collections import Counter
+from collections.abc import Callable
+from datetime import datetime
+from typing import Any, TextIO
+from zoneinfo import ZoneInfo
+
+from rich.console import Console
+from rich.text import Text
+
+from clearwell.network.actions import Injection
+from clearwell.network.model import Network
+from clearwell.times import HOUR
+
+_STYLES = {"injection": "bold magenta", "ALARM": "bold red", "plan": "bold cyan", "all clear": "bold green"}
+_LABEL_WIDTH = 11
+_SOURCES_TOLD = 3
+_IDS_TOLD = 8
+_VERBS = {"open": "open", "closed": "close", "on": "run", "off": "stop"}
+
+
+class Story:
+    """A `Listener`. It also notes the first time of each kind of event, by the town's clock."""
+
+    def __init__(self, network: Network, timezone: str, stream: TextIO) -> None:
+        self.clock: Callable[[], int] | None = None
+        self.alarms_s: list[float] = []  # of water quality, by their readings' times
+        self.plans = 0
+        self.incident: dict[str, Any] = {}
+        self.credible_set: list[str] = []  # as it stood at the last plan
+        self._network, self._zone = network, ZoneInfo(timezone)
+        self._console = Console(file=stream, highlight=False, soft_wrap=True)
+        self._told: dict[str, object] = {}
+
+    @property
+    def incident_open(self) -> bool:
+        return self.incident.get("state") == "open"
+
+    def tell(self, label: str, text: str) -> None:
+        when = self._when(self.clock()) if self.clock else " " * 9
+        shown = "".join(character if character.isprintable() else " " for character in text)
+        label_style = (label.ljust(_LABEL_WIDTH), _STYLES.get(label, "bold"))
+        self._console.print(Text.assemble((when, "dim"), "  ", label_style, shown))
+
+    def note(self, text: str) -> None:
+        self.tell("note", text)
+
+    def injected(self, injection: Injection) -> None:
+        node, hours = self._network.node_ids[injection.node], (injection.end_s - injection.start_s) / HOUR
+        dose = f"{injection.rate:g} g/s of contaminant enters at node {node} for {hours:g} h"
+        self.tell("injection", f"{dose}. The daemon is not told.")
+
+    def heard(self, topic: str, payload: dict[str, Any]) -> None:
+        try:
+            {"alert": self._alert, "incident": self._incident, "plan": self._plan}[topic](payload)
+        except (KeyError, TypeError, ValueError, AttributeError):
+            self.note(f"A message on {topic} is not one of the daemon's.")
+
+    def _alert(self, alarm: dict[str, Any]) -> None:
+        if alarm["state"] != "raised" or not self._is_news(f"alarm {alarm['alarm_id']}", alarm["kind"]):
+            return
+        if alarm["kind"] == "water_quality":
+            self.alarms_s.append(datetime.fromisoformat(alarm["raised_at"]).timestamp())
+            self.tell("ALARM", f"Sensor {alarm['sensor']}: {alarm['reason']}")
+        else:
+            self.tell(
+                "warning", f"Sensor {alarm['sensor']}, {alarm['kind'].replace('_', ' ')}: {alarm['reason']}"
+            )
+
+    def _incident(self, incident: dict[str, Any]) -> None:
+        self.incident = incident
+        if incident["state"] != "open":
+            if self._is_news("ended", incident["incident_id"]):
+                self.tell("all clear" if incident["state"] == "closed" else "stood down", incident["reason"])
+            return
+        sources = incident["sources"][:_SOURCES_TOLD]
+        if sources and self._is_news("source", (incident["incident_id"], sources[0]["node"])):
+            ranked = ", ".join(f"{source['node']} ({source['probability']:.0%})" for source in sources)
+            self.tell("source", f"Likeliest: {ranked}; {len(incident['credible_set'])} in the 90 % set.")
+        if incident.get("problem") and self._is_news("problem", incident["problem"]):
+            self.tell("warning", incident["problem"])
+
+    def _plan(self, plan: dict[str, Any]) -> None:
+        if plan["status"] not in ("in_force", "advisory", "awaiting_approval"):
+            return
+        first = self._is_news("plan", plan["plan_id"])
+        self.credible_set = self.incident.get("credible_set", [])
+        work = _work(plan["actions"])
+        if not self._is_news("work", (plan["plan_id"], work)):
+            return
+        self.plans += 1
+        with_plan, without = plan["expected"]["mass_kg"], plan["no_action"]["mass_kg"]
+        if plan["actions"] and with_plan is not None and without is not None:
+            work += f" Forecast: {with_plan:.1f} kg more consumed, against {without:.1f} kg."
+        held = "" if plan["status"] == "in_force" else f" ({plan['status'].replace('_', ' ')})"
+        self.tell("plan" if first else "revision", work + held)
+
+    def _is_news(self, subject: str, value: object) -> bool:
+        news = self._told.get(subject) != value
+        self._told[subject] = value
+        return news
+
+    def _when(self, time_s: int) -> str:
+        return datetime.fromtimestamp(time_s, self._zone).strftime("%a %H:%M")
+
+
+def _work(actions: list[dict[str, Any]]) -> str:
+    ids = dict.fromkeys((action["state"], action["device"], action["id"]) for action in actions)
+    clauses = []
+    for (state, device), count in sorted(Counter(key[:2] for key in ids).items()):
+        names = sorted(name for *kind, name in ids if kind == [state, device])
+        which = (
+            f"{count} {device}s" if count > _IDS_TOLD else f"{device}{'s' * (count > 1)} {', '.join(names)}"
+        )
+        clauses.append(f"{_VERBS[state]} {which}")
+    text = "; ".join(clauses) or "nothing is worth doing for now"
+    return f"{text[0].upper()}{text[1:]}."
