@@ -8,6 +8,7 @@ from datetime import UTC, tzinfo
 from math import isnan, nan
 from pathlib import Path
 from typing import NamedTuple
+from unicodedata import normalize
 
 from clearwell.detection.replay import Signal
 from clearwell.errors import InputError, nearest_hint
@@ -18,9 +19,10 @@ from clearwell_adapters.files.table import Table, fold, listed, read_table
 from clearwell_adapters.files.timestamps import TimeError, parse_stamp, parse_times
 
 LIMIT_MB = 128
-TIME_WORDS = frozenset(
-    ["time", "timestamp", "datetime", "date", "ts", "timestep", "stamp", "zeit", "zeitstempel", "datum", "fecha", "epoch", "utc"]
-)
+TIME_WORDS = {
+    "time", "timestamp", "datetime", "date", "ts", "timestep", "stamp", "epoch", "utc",
+    "zeit", "zeitstempel", "datum", "fecha",
+}  # fmt: skip
 TAG_NAMES = ("tag", "tagname", "tag id", "signal", "parameter", "variable", "point", "pointname", "metric")
 VALUE_NAMES = ("value", "val", "reading", "result", "wert", "valor")
 STATION_NAMES = ("sensor", "sensor id", "station", "station id", "node", "location", "site", "site id")
@@ -67,6 +69,9 @@ def read_export(
                 raise InputError(f"{path}: {name!r} holds no numbers, so it cannot be a {parameter} signal")
             notes.append(f"left out {name!r}, which holds no numbers")
             continue
+        if worded := [row for row, value in values.items() if value is not None and isnan(value)]:
+            first = f"{table.columns[column][worded[0]][:40]!r} on line {table.lines[worded[0]]}"
+            notes.append(f"{name!r}: {len(worded)} cells of text count as bad readings, the first {first}")
         factor = tags.scale(name, parameter)
         for station, members in _by_station(table, station_column, rows):
             signal = Signal(station or station_of.get(name, default), name, parameter)
@@ -142,10 +147,12 @@ def _sources(table: Table, time_columns: list[int]) -> tuple[dict[str, _Source],
     if tag is None and value is not None and station is not None and _names_signals(table.columns[station]):
         tag, station = station, None
     if tag is not None and value is not None:
+        if not any(table.columns[tag]):
+            raise table.error(0, tag, "no row names its signal")
         rows = defaultdict(list)
         spelling: dict[str, str] = {}
         for row, name in enumerate(table.columns[tag]):
-            rows[spelling.setdefault(name.casefold(), name)].append(row)
+            rows[spelling.setdefault(normalize("NFKC", name).casefold(), name)].append(row)
         return {name: _Source(value, quality, members) for name, members in rows.items() if name}, station
 
     folded = {fold(title): at for at, title in enumerate(table.header)}
@@ -187,7 +194,7 @@ def _recognised(table: Table, sources: dict[str, _Source], note: Callable[[str],
 
 
 def _not_a_number(text: str) -> float | None:
-    """A detection limit stands for itself, and a historian's word ("Bad", "I/O Timeout") for a bad reading."""
+    """A detection limit stands for itself, and a word ("Bad", "I/O Timeout") for a bad reading."""
     if text[0] in "<>":
         return parse_number(text[1:].replace(",", "."), ".")
     return None if re.search(r"\d", text) and not text.startswith("#") else nan

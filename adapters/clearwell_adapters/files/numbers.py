@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from math import isfinite
+from unicodedata import normalize
 
 MISSING = frozenset(
     ("", "-", "--", "---", "\u2013", "\u2014", "?", "na", "n/a", "#n/a", "#nv", "nan", "null", "none", "\\n")
@@ -19,7 +20,7 @@ _SPELLING = {
 
 def parse_number(text: str, mark: str) -> float | None:
     """The finite number that `text` spells with `mark` as its decimal mark, or None."""
-    text = text.translate(_PLAIN)
+    text = normalize("NFKC", text[:80]).translate(_PLAIN)
     if len(text) > 40 or not _SPELLING[mark].fullmatch(text):
         return None
     try:

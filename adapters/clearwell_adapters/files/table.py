@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
+from unicodedata import normalize
 
 from clearwell.errors import InputError, nearest_hint
 from clearwell_adapters.files.numbers import MISSING, decimal_marks, is_number, parse_number
@@ -24,7 +25,7 @@ Row = tuple[int, list[str]]
 
 def fold(name: str) -> str:
     """A name without its case, spaces and punctuation."""
-    return "".join(filter(str.isalnum, name.casefold()))
+    return "".join(filter(str.isalnum, normalize("NFKC", name).casefold()))
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from unicodedata import normalize
 
 from clearwell_adapters.files.numbers import MISSING, parse_number
 
@@ -11,32 +12,33 @@ WORDS = {
     "flow": "flow flowrate fm durchfluss caudal debit",
     "pressure": "pressure pres press druck presion pression",
     "orp": "orp redox",
-    "conductivity": "conductivity conductance cond spcond ec leit leitfaehigkeit leitf\u00e4higkeit conductividad",
+    "conductivity": "conductivity conductance cond spcond ec leit leitf\u00e4higkeit conductividad",
     "turbidity": "turbidity turb trueb truebung tr\u00fcbung turbidez ntu fnu",
     "toc": "toc doc",
     "ph": "ph",
-    "chlorine": "chlorine chlor chlore cloro cl clo clm fcl tcl frc trc fac chloramine monochloramine residual",
+    "chlorine": "chlorine chlor chlore cloro cl clo clm fcl tcl frc trc chloramine monochloramine residual",
 }
 PARAMETER_OF = {word: parameter for parameter, words in WORDS.items() for word in words.split()}
 PARAMETER_OF["tp"] = "temperature"
 FLAG_WORDS = frozenset(("quality", "qual", "q", "qc", "status", "flag", "good"))
 # Such columns describe a signal or a judgement of it, and are not measurements of the water.
-NOT_MEASURED = FLAG_WORDS | frozenset(
-    ["event", "events", "label", "labels", "anomaly", "attack", "alarm", "alm", "alert", "fault", "class", "target", "truth", "setpoint", "sp", "limit", "dose", "dosing", "feed", "unit", "units", "comment"]
-)
+NOT_MEASURED = FLAG_WORDS | {
+    "event", "events", "label", "labels", "anomaly", "attack", "alarm", "alm", "alert", "fault", "class",
+    "target", "truth", "setpoint", "limit", "dose", "dosing", "feed", "unit", "comment",
+}  # fmt: skip
 QUALIFIERS = frozenset(["free", "total", "combined", "water", "specific", "raw", "avg", "mean"])
 GOOD_WORDS = ("good", "ok", "valid", "true", "normal", "approved", "provisional", "pass", "yes")
 
 
 def words(name: str) -> list[str]:
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name[:200])
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", normalize("NFKC", name[:200]))
     return re.findall(r"[^\W\d_]+", spaced.casefold())
 
 
 def recognise(name: str) -> str | None:
     """The parameter that a name usually stands for."""
-    found = words(name)
-    if NOT_MEASURED.intersection(found):
+    found = words(re.sub(r"water.?quality", "", name[:200], flags=re.IGNORECASE))
+    if NOT_MEASURED.intersection(found) or found[-1:] == ["sp"]:
         return None
     meant = {PARAMETER_OF.get(word) for word in found}
     if "tp" in found and len(found) > 1 and not set(WORDS["temperature"].split()).intersection(found):

@@ -9,7 +9,7 @@ from clearwell.times import HOUR, rfc3339
 Kind = Literal["water_quality", "sensor_fault", "low_residual"]
 State = Literal["raised", "acknowledged", "shelved", "cleared"]
 
-JOIN_S = HOUR  # signals that go wrong this close together have one cause, and share one alarm
+JOIN_S = 3 * HOUR  # signals that go wrong this close together have one cause, and share one alarm
 
 
 class Alarm(BaseModel):
@@ -61,7 +61,7 @@ class Board:
     ) -> list[Alarm]:
         """Raise an alarm for a signal, or add the signal to one just raised."""
         for alarm in self.alarms.values():
-            if (alarm.kind, alarm.fault) == (kind, fault) and time_s - alarm.raised_s <= JOIN_S:
+            if (alarm.kind, alarm.fault) == (kind, fault) and time_s - alarm.changed_s <= JOIN_S:
                 self._holders[alarm.alarm_id].append(signal)
                 if signal in alarm.signals:
                     return []

@@ -11,8 +11,9 @@ WINDOW_S = HOUR
 WINDOW_SAMPLES = 7  # slow sampling stretches the window, so that a median still means something
 MEMORY_H = 168
 PEAK_QUANTILE = 0.9
-PEAK_FACTOR = 2.5
+PEAK_FACTOR = 3.0
 NOISE_FACTOR = 4.0
+JUMP_FACTOR = 10.0
 
 
 @dataclass(slots=True)
@@ -21,6 +22,7 @@ class Baseline(Packed):
 
     level: float = 0.0  # the median of the last hour
     noise: float = 0.0  # the mean distance of a sample from the level
+    roughness: float = 0.0  # the mean distance of a sample from the one before
     usual_peak: float = 0.0  # a sustained deviation that nine hours in ten stay under
     day_level: float = 0.0
     day_high: float = 0.0
@@ -40,6 +42,13 @@ class Baseline(Packed):
         """The deviation that this signal's own record makes unusual."""
         return max(PEAK_FACTOR * self.usual_peak, NOISE_FACTOR * self.noise)
 
+    def spread_for(self, value: float) -> float:
+        """Down to half the spread for a jump: a signal that only ever drifts has no excuse for one."""
+        spread, change = self.spread, abs(value - self.level)
+        if 2 * change < spread or len(self.values) < 3 or abs(value - self.values[-3]) < 0.8 * change:
+            return spread
+        return min(spread, max(spread / 2, JUMP_FACTOR * self.roughness))
+
     @property
     def earlier_level(self) -> float:
         """The level about three hours ago, or the oldest known."""
@@ -50,7 +59,9 @@ class Baseline(Packed):
         self.count += 1
         self.age_s += step_s
         if self.count > 1:
-            self.noise += (deviation - self.noise) * max(1 / (self.count - 1), step_s / DAY)
+            weight = max(1 / (self.count - 1), step_s / DAY)
+            self.noise += weight * (deviation - self.noise)
+            self.roughness += weight * (abs(value - self.values[-1]) - self.roughness)
         # The least of three in a row: a spike that could raise no alarm must not widen the band.
         self.peak = max(self.peak, min(deviation, self.previous, self.before_previous))
         self.before_previous, self.previous = self.previous, deviation
@@ -76,7 +87,8 @@ class Baseline(Packed):
         values.append(value)
         while len(values) > WINDOW_SAMPLES and not 0 <= time_s - times_s[0] < WINDOW_S:
             del times_s[0], values[0]
-        self.level = median(values)
+        if len(values) < 30 or self.count % 4 == 0:  # one sample hardly moves a long median
+            self.level = median(values)
 
     def _close_hour(self, time_s: float) -> None:
         if self.hour_start_s != NEVER:

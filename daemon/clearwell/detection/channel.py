@@ -125,9 +125,10 @@ class Channel(Packed):
 
     def _band(self, level: float, sensitivity: float) -> float:
         profile, baseline = self.profile, self.baseline
-        band = max(profile.least_change, profile.least_share * abs(level), baseline.spread, 1e-9)
+        spread = baseline.spread_for(self.value)
+        band = max(profile.least_change, profile.least_share * abs(level), spread, 1e-9)
         if baseline.age_s < DAY:  # it has not yet seen a whole day's swings
-            band *= 1.25 + 0.5 * (1 - baseline.age_s / DAY) + 3 / (1 + baseline.count)
+            band *= 1.1 + 0.4 * (1 - baseline.age_s / DAY) + 1.5 / (1 + baseline.count)
         return band / sensitivity
 
     def _measure_other(self, sample: Sample, sensitivity: float, eased: bool) -> None:

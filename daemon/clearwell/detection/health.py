@@ -34,6 +34,10 @@ class Health(Packed):
 
     def hear(self, time_s: float) -> None:
         if self.heard_s != NEVER:
+            if time_s - self.heard_s > HOUR:  # a gap is no time spent stuck, or at zero
+                unheard_s = max(time_s - self.heard_s - 2 * self.interval_s, 0.0)
+                self.same_since_s += unheard_s
+                self.zero_since_s += unheard_s if self.zero_since_s != NEVER else 0.0
             gap_s = min(time_s - self.heard_s, 4 * max(self.interval_s, MINUTE))
             self.gaps += 1
             weight = max(1 / self.gaps, 0.3 if gap_s > self.interval_s else 0.05)
