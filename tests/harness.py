@@ -14,7 +14,7 @@ import subprocess
 import threading
 import urllib.error
 import urllib.request
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from time import monotonic
 from typing import NamedTuple
@@ -88,7 +88,7 @@ class Heard(NamedTuple):
 class Client:
     """Publishes at QoS 1, and keeps all that the daemon says. It reconnects by itself, to its own session."""
 
-    TOPICS = ("alert", "incident", "plan", "control/#", "status", "progress", "reply")
+    TOPICS = ("alert", "incident", "plan", "dosing", "control/#", "status", "progress", "reply")
 
     def __init__(self, port, site="net3", topics=TOPICS, login=None, tls=None):
         self.prefix, self.heard = f"clearwell/{site}/", []
@@ -169,16 +169,9 @@ class Daemon:
     def __init__(self, config, broker_url, state, clock="data", env=None, wrapper=(), cwd=None):
         self.config, self.state, self.port = config, Path(state), free_port()
         self.log_path = Path(config).with_name(f"daemon-{self.port}.log")
-        options = [
-            "--broker",
-            broker_url,
-            "--state",
-            state,
-            "--listen",
-            f"127.0.0.1:{self.port}",
-            "--clock",
-            clock,
-        ]
+        options = ["--broker", broker_url, "--listen", f"127.0.0.1:{self.port}", "--clock", clock]
+        if "STATE_DIRECTORY" not in (env or {}):
+            options += ["--state", state]
         self.command = [*map(str, [*wrapper, *CLEARWELL, "run", config, *options])]
         self.env, self.cwd = os.environ | (env or {}), cwd
         self.process = None
@@ -260,3 +253,33 @@ class Rig(ExitStack):
         daemon = Daemon(self.config, self.broker.url, state or self.folder / "state", **options)
         self.callback(daemon.kill)
         return daemon.start(ready)
+
+
+class _Unheeding:
+    def heard(self, topic, payload):
+        pass
+
+    def injected(self, injection):
+        pass
+
+    def note(self, text):
+        raise AssertionError(text)
+
+
+@contextmanager
+def town_on(rig, start_h=0, seed=0):
+    """The simulated town on the rig's broker, as a `LiveTown`. It knows the daemon through MQTT alone."""
+    from clearwell_adapters.config.load import open_site
+    from clearwell_adapters.mqtt.address import parse_address
+    from clearwell_adapters.mqtt.broker import Broker
+    from clearwell_adapters.town import live
+    from clearwell_adapters.town.link import Link
+    from clearwell_adapters.town.town import Town, warm_up
+
+    site = open_site(rig.config)
+    start = warm_up(site.config, site.model, site.model.origin_s + start_h * 3600)
+    with (
+        Link(Broker(parse_address(rig.broker.url)), site.config.site) as link,
+        Town(site.config, site.model, start, seed) as town,
+    ):
+        yield live.LiveTown(town, live.Daemon(link), _Unheeding())

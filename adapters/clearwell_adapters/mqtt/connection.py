@@ -49,9 +49,9 @@ class Refused(OSError):
 
 
 class Connection:
-    def __init__(self, session: Session, protocol: str) -> None:
+    def __init__(self, session: Session, protocol: str, patience_s: float = HANDSHAKE_S) -> None:
         """Connect and wait for the broker's answer. Raises OSError."""
-        self.protocol = protocol
+        self.session, self.protocol = session, protocol
         self.resumed = False
         self.subscribed = False
         self.failure: str | None = None
@@ -61,7 +61,7 @@ class Connection:
         self._waiting: dict[int, Callable[[str | None], None]] = {}
         self._client = self._build_client(session)
         try:
-            self._connect(session)
+            self._connect(session, patience_s)
         except BaseException:
             self.abandon()
             raise
@@ -147,7 +147,7 @@ class Connection:
         client.on_socket_register_write = lambda *_: None  # so that paho writes only in flush()
         return client
 
-    def _connect(self, session: Session) -> None:
+    def _connect(self, session: Session, patience_s: float) -> None:
         host, port = session.broker.address[:2]
         if self.protocol == "5":
             properties = Properties(PacketTypes.CONNECT)
@@ -159,10 +159,14 @@ class Connection:
             self._client.connect(host, port, KEEPALIVE_S)
         with contextlib.suppress(OSError):
             self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        give_up = time.monotonic() + HANDSHAKE_S
+        give_up = time.monotonic() + patience_s
         while self._answer is None and self.failure is None and time.monotonic() < give_up:
             self._exchange()
             self._drive(self._client.loop_read)
+        if self._answer is None and self.failure is not None and session.broker.tls is not None:
+            raise ConnectionAbortedError(
+                "the broker hung up after TLS; does it trust the client certificate?"
+            )
         if self._answer is None or self._answer == "Unsupported protocol version":
             raise ConnectionAbortedError(f"the broker did not take up MQTT {self.protocol}")
         if self._answer.is_failure:

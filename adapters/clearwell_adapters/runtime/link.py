@@ -1,6 +1,5 @@
 """The loop's hold on the broker: it reconnects, acknowledges and says when the daemon is online."""
 
-import threading
 import time
 from collections.abc import Callable
 
@@ -10,7 +9,7 @@ from clearwell.service.events import Publish
 from clearwell_adapters.metrics.counts import Counts
 from clearwell_adapters.mqtt.connection import HANDSHAKE_S, Connection, Delivery, Session
 from clearwell_adapters.mqtt.dialects import Translator, status
-from clearwell_adapters.mqtt.dialler import LONGEST_PAUSE_S, dial
+from clearwell_adapters.mqtt.dialler import LONGEST_PAUSE_S, Dialler
 from clearwell_adapters.runtime.mailbox import Mailbox
 from clearwell_adapters.runtime.outbox import Outbox
 
@@ -29,15 +28,14 @@ class Link:
         counts: Counts,
         session_lost: Callable[[], None],
     ) -> None:
-        self.session, self.translator = session, translator
+        self.translator = translator
         self._outbox, self._mailbox, self._counts, self._session_lost = outbox, mailbox, counts, session_lost
         self.connection: Connection | None = None
         self.online = False
         self._unacknowledged: list[int] = []
         self._connected_s = 0.0
-        self._dialled = session
-        self._stop = threading.Event()
-        self._dial(0.0)
+        self._dialler = Dialler(session, lambda made: mailbox.post(lambda: self._connected(made)))
+        self._dialler.dial()
 
     def receive(self, limit: int) -> list[Delivery]:
         return [] if self.connection is None else self.connection.receive(limit)
@@ -68,7 +66,9 @@ class Link:
             if not self.online:
                 self.online = True
                 self.tell(status("online"))
-                log.info("online", broker=str(self.session.broker.address), protocol=connection.protocol)
+                log.info(
+                    "online", broker=str(connection.session.broker.address), protocol=connection.protocol
+                )
         connection.flush()
         if connection.failure is not None:
             self.drop(connection.failure)
@@ -77,9 +77,8 @@ class Link:
 
     def adopt(self, session: Session, translator: Translator) -> None:
         """A new certificate alone is used from the next connection on."""
-        changed = session != self.session
-        self.session, self.translator = session, translator
-        if changed and self.connection is not None:
+        self._dialler.session, self.translator = session, translator
+        if self.connection is not None and self.connection.session != session:
             self._say_goodbye(self.connection)
             self._forget(0.0)
 
@@ -91,7 +90,7 @@ class Link:
             self._forget(LONGEST_PAUSE_S if time.monotonic() < self._connected_s + 1 else 0.0)
 
     def close(self) -> None:
-        self._stop.set()
+        self._dialler.stop()
         if self.connection is not None:
             self._say_goodbye(self.connection)
 
@@ -103,14 +102,7 @@ class Link:
     def _forget(self, wait_s: float) -> None:
         self.connection, self.online = None, False
         self._unacknowledged.clear()
-        self._dial(wait_s)
-
-    def _dial(self, wait_s: float) -> None:
-        def session() -> Session:
-            self._dialled = self.session
-            return self._dialled
-
-        dial(session, lambda made: self._mailbox.post(lambda: self._connected(made)), self._stop, wait_s)
+        self._dialler.dial(wait_s)
 
     def _connected(self, connection: Connection) -> None:
         self.connection, self._connected_s = connection, time.monotonic()
@@ -118,7 +110,7 @@ class Link:
         self._outbox.start_over()
         if not connection.resumed:
             self._session_lost()
-        if self._dialled != self.session:
+        if connection.session != self._dialler.session:
             self.drop("the config changed while connecting")
 
     def _told(self, refusal: str | None) -> None:

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import structlog
-from clearwell.service.machine import Machine
 
 from clearwell.service.events import Audit, Event, Output, Publish, Solved
+from clearwell.service.machine import Machine
 from clearwell.times import DAY
 from clearwell_adapters.config.load import OpenSite
 from clearwell_adapters.metrics.counts import Counts
@@ -118,7 +118,7 @@ class Recorder:
 
 
 def _is_a_decision(output: Output) -> bool:
-    return isinstance(output, Publish) and output.topic.startswith(("plan", "incident", "control/"))
+    return isinstance(output, Publish) and output.topic.startswith(("plan", "dosing", "incident", "control/"))
 
 
 def _described(site: OpenSite) -> dict[str, Any]:
