@@ -4,7 +4,7 @@ import contextlib
 import shutil
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
-from importlib.metadata import version
+from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
 from prometheus_client import CollectorRegistry, ProcessCollector, disable_created_metrics
@@ -31,7 +31,9 @@ def build_registry(daemon: Daemon) -> CollectorRegistry:
 class _DaemonCollector(Collector):
     def __init__(self, daemon: Daemon) -> None:
         self._daemon = daemon
-        self._version = version("clearwell")
+        self._version = "unknown"
+        with contextlib.suppress(PackageNotFoundError):  # run from a checkout that is not installed
+            self._version = version("clearwell")
         self._view: dict[str, Any] | None = None
 
     def collect(self) -> Iterator[Metric]:
