@@ -13,6 +13,7 @@ __all__ = [
 
 Json = dict[str, Any]
 JobKind = Literal["incident", "routine"]
+AuditKind = Literal["alarm", "incident", "plan", "dosing", "control", "device", "operator", "solve", "twin"]
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,7 @@ class Cancel(NamedTuple):
 class Audit(NamedTuple):
     """A decision and the inputs behind it."""
 
-    kind: Literal["alarm", "incident", "plan", "control", "doses", "operator", "solve", "clock"]
+    kind: AuditKind
     time_s: float
     incident_id: str | None
     data: Json

@@ -1,0 +1,70 @@
+"""An incident's record."""
+
+from typing import Literal
+
+from pydantic import BaseModel
+
+from clearwell.service.events import Json
+from clearwell.service.jobs import Finding
+from clearwell.service.messages import IncidentMessage
+from clearwell.times import rfc3339
+
+Ending = Literal["closed", "stood_down"]
+MAX_WITNESSES = 500
+
+
+class Witness(BaseModel):
+    """An alarm or a grab sample on which the incident rests."""
+
+    sensor: str
+    doubted: bool = False
+
+
+class Incident(BaseModel):
+    id: str
+    opened_s: int
+    reason: str
+    finding: Finding
+    alarms: dict[str, Witness] = {}  # by alarm id
+    sampled: list[str] = []  # the nodes where a grab sample was short of chlorine
+    alarmed_s: int = 0  # when an alarm was last seen to be active
+    alarming: bool = True
+    pinned: str | None = None
+    needs_approval: bool = False  # once an operator has rejected a plan, whatever the control mode
+    plans: int = 0
+    idle_plans: int = 0  # in a row, with no actions
+    lags_s: list[int] = []  # how far the clock moved during each of the last two solves
+    trouble: str | None = None
+    forecast: Json | None = None
+
+    @property
+    def plan_id(self) -> str:
+        return f"plan-{self.id}"
+
+    @property
+    def sensors(self) -> list[str]:
+        believed = [witness.sensor for witness in self.alarms.values() if not witness.doubted]
+        return sorted({*believed, *self.sampled})
+
+    def witness(self, alarm_id: str, sensor: str) -> None:
+        self.alarms[alarm_id] = Witness(sensor=sensor)
+        if len(self.alarms) > MAX_WITNESSES:
+            del self.alarms[next(iter(self.alarms))]
+
+    def message(self, now_s: int, ending: Ending | None = None) -> IncidentMessage:
+        return IncidentMessage(
+            incident_id=self.id,
+            state=ending or "open",
+            opened_at=rfc3339(self.opened_s),
+            updated_at=rfc3339(now_s),
+            closed_at=rfc3339(now_s) if ending else None,
+            reason=self.reason,
+            sensors=self.sensors,
+            alarm_ids=sorted(self.alarms),
+            sources=self.finding.sources,
+            credible_set=self.finding.credible_set,
+            explained=self.finding.explained,
+            pinned=self.pinned,
+            sample_at=self.finding.sample_at,
+            problem=None if ending else self.trouble or self.finding.problem,
+        )

@@ -1,0 +1,71 @@
+"""What each kind of solve is given, and what it answers. Both cross process boundaries and are journalled."""
+
+from pydantic import BaseModel
+
+from clearwell.network.actions import Action, Injection
+from clearwell.service.events import Json
+from clearwell.service.messages import Source
+
+
+class Present(BaseModel):
+    """The twin at the job's time."""
+
+    state: Json
+    water: Json
+    decay_scale: float
+    doses: list[Injection]  # from now on, as they stand
+
+
+class Finding(BaseModel):
+    """Where the contaminant is thought to come from."""
+
+    history_start: Json  # a state from before any of the hypotheses began
+    hypotheses: list[tuple[Injection, float]] = []
+    sources: list[Source] = []
+    credible_set: list[str] = []
+    sample_at: list[str] = []
+    explained: bool = False
+    problem: str | None = None
+
+
+class IncidentQuestion(BaseModel):
+    present: Present
+    finding: Finding  # the last one, which stands unless the evidence gives a new one
+    locate_from: Json | None  # None when there is nothing to locate afresh
+    evidence: Json
+    pinned: str | None
+    past_actions: list[Action]
+    current_actions: list[Action]
+    unavailable: list[tuple[str, str]]
+    stuck: list[Action]
+    takes_effect_s: int
+    seconds: float | None
+    evaluations: int | None
+    seed: int
+
+
+class IncidentAnswer(BaseModel):
+    finding: Finding
+    actions: list[Action]
+    valid_until_s: int
+    details: Json  # the rest of the plan's message
+    forecast: Json | None
+    plume_gone: bool
+
+
+class DosingQuestion(BaseModel):
+    present: Present
+    actions: list[Action]
+    evidence: Json
+    memory: Json | None
+    incident: bool
+    history: Json | None  # a packed state with its water, about a day old
+    past_actions: list[Action]
+    past_doses: list[Injection]
+
+
+class DosingAnswer(BaseModel):
+    doses: list[Injection]
+    memory: Json
+    decay_scale: float
+    details: Json  # the rest of the dosing's message

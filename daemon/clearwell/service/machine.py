@@ -1,0 +1,195 @@
+"""The state machine: hands each event to the part that it concerns, and keeps time for them all."""
+
+from clearwell.detection.alarms import Alarm
+from clearwell.detection.evidence import KEPT_S
+from clearwell.ports import Simulator
+from clearwell.readings import Reading
+from clearwell.service import snapshots
+from clearwell.service.commands import Command
+from clearwell.service.desk import Desk
+from clearwell.service.dosing import Dosing
+from clearwell.service.events import Event, Job, Json, Output, Publish, Solve, Solved, SolveFailed, Tick
+from clearwell.service.incidents import Incidents
+from clearwell.service.messages import AlertMessage
+from clearwell.service.responding import Responding
+from clearwell.service.schedules import not_over
+from clearwell.service.sensors import Sensors
+from clearwell.service.view import view
+from clearwell.service.works import Works
+from clearwell.site import Site
+from clearwell.times import DAY, HOUR, MINUTE, rfc3339
+
+ROUNDS_EVERY_S = 5
+STEP_BACK_S = 15 * MINUTE  # the clock is held through a smaller step back, and followed through a larger
+
+
+class Machine:
+    def __init__(self, site: Site, simulator: Simulator, *, warm_up_s: float | None = None) -> None:
+        self.works = works = Works(site, simulator, warm_up_s)
+        self.sensors = Sensors(works)
+        self.incidents = Incidents(works)
+        self.dosing = Dosing(works)
+        self.rounds_s = 0.0  # when the timers are next looked at
+        self._responding = Responding(works, self.incidents)
+        self._desk = Desk(works, self.incidents, self._announce, self.sensors.knows)
+        self._alarms_changed = False
+
+    @property
+    def job(self) -> Job | None:
+        """The solve that is in flight."""
+        return self.works.agenda.job
+
+    @property
+    def incident_id(self) -> str | None:
+        return self.works.outputs.incident_id
+
+    def handle(self, event: Event, now_s: float) -> list[Output]:
+        self._keep_time(now_s)
+        if isinstance(event, Reading):
+            self._read(event)
+        elif not isinstance(event, Tick):
+            self._expire()  # first, so that nothing stale can be approved or built on
+            self._review_alarms()
+            if isinstance(event, Command):
+                self._desk.handle(event)
+            else:
+                self._take_answer(event)
+            self.rounds_s = 0.0
+        if self._alarms_changed or self.works.outputs.now_s >= self.rounds_s:
+            self._do_rounds()
+        return self.works.outputs.take()
+
+    def refuse(self, verb: str, reason: str, now_s: float) -> list[Output]:
+        """The reply to a command that could not be read. It changes no state."""
+        outputs = self.works.outputs
+        held_s, outputs.now_s = outputs.now_s, now_s
+        self._desk.reply(verb, False, reason)
+        outputs.now_s = held_s
+        return outputs.take()
+
+    def retained(self) -> list[Publish]:
+        """The newest message of every retained topic, for a broker that has lost them."""
+        return [
+            Publish(topic, payload, True) for topic, payload in sorted(self.works.outputs.retained.items())
+        ]
+
+    def view(self, maps: bool = False) -> Json:
+        return view(self.works, self.sensors, self.incidents, maps)
+
+    def snapshot(self) -> Json:
+        return snapshots.take(self)
+
+    def restore(self, snapshot: Json) -> list[Output]:
+        """Carry on from a snapshot. The outputs start again the solve that was in flight."""
+        snapshots.put_back(self, snapshot)
+        outputs = self.works.outputs
+        if self.job:
+            outputs.add(Solve(self.job))
+        return outputs.take()
+
+    def start_afresh(self) -> None:
+        """Nothing that was worked out still holds: the clock has stepped back, or the network is another."""
+        works, now_s = self.works, self.works.now_s
+        works.plans.withdraw("expired")
+        works.dosing.withdraw("expired")
+        works.devices.rewind(now_s)
+        works.agenda.drop("routine")
+        works.ordered_doses, works.samples, self.dosing.memory, self.rounds_s = [], [], None, 0.0
+        works.twin.reset()
+        works.twin.advance(works.outputs.now_s)
+        if incident := self.incidents.open:
+            incident.opened_s, incident.alarmed_s = (
+                min(incident.opened_s, now_s),
+                min(incident.alarmed_s, now_s),
+            )
+            self.incidents.start_over()
+
+    def _keep_time(self, now_s: float) -> None:
+        outputs, twin = self.works.outputs, self.works.twin
+        if now_s > outputs.now_s:
+            outputs.now_s = now_s
+            if now_s > twin.end_s:
+                twin.advance(now_s)
+                self._forget()
+        elif now_s < outputs.now_s - STEP_BACK_S:
+            was_s, outputs.now_s = outputs.now_s, now_s
+            outputs.audit(
+                "twin", note=f"the clock stepped back from {rfc3339(was_s)}, and the twin starts afresh"
+            )
+            self.start_afresh()
+
+    def _read(self, reading: Reading) -> None:
+        works = self.works
+        if reading.parameter == "level":
+            works.twin.note_level(reading)
+        elif reading.parameter == "state" and works.devices.report(reading):
+            unavailable = [list(key) for key in sorted(works.devices.unavailable())]
+            works.outputs.audit("device", inputs=reading._asdict(), unavailable=unavailable)
+            self._responding.devices_changed()
+            self.rounds_s = 0.0
+        if changes := self.sensors.observe(reading):
+            self._announce(changes)
+
+    def _announce(self, changes: list[Alarm]) -> None:
+        works = self.works
+        if changes and self.incidents.open is None and (believed := works.water_alarms()[0]):
+            self.incidents.begin(f"sensor {believed[0].sensor}: {believed[0].reason}")
+        for alarm in changes:
+            incident_id = self.incident_id if alarm.kind == "water_quality" else None
+            message = AlertMessage.model_validate(alarm.payload() | {"incident_id": incident_id})
+            payload = works.outputs.publish("alert", message, retain=False)
+            works.outputs.audit("alarm", message=payload, inputs=self.sensors.grounds(alarm))
+            if alarm.kind == "low_residual" and alarm.state == "raised" and works.site.boosters.stations:
+                works.agenda.ask("routine", works.now_s + 5 * MINUTE)
+            self._alarms_changed = True
+
+    def _take_answer(self, answer: Solved | SolveFailed) -> None:
+        job = self.works.agenda.finish(answer.job_id)
+        if job is None:
+            return
+        asker = self._responding if job.kind == "incident" else self.dosing
+        if isinstance(answer, Solved):
+            asker.solved(job, answer.result)
+        else:
+            asker.failed(job, answer.reason[:500])
+
+    def _do_rounds(self) -> None:
+        works, now_s = self.works, self.works.outputs.now_s
+        if now_s >= self.rounds_s:
+            self.rounds_s = now_s + ROUNDS_EVERY_S
+            self._announce(works.detector.tick(now_s))
+            self._expire()
+            works.devices.compare_with_model(works.now_s, works.twin.is_running)
+            works.twin.follow()
+            self.sensors.report_coverage()
+        self._review_alarms()
+        if works.site.boosters.stations and works.agenda.is_idle("routine"):
+            works.agenda.ask("routine")
+        if kind := works.agenda.next_kind():
+            (self._responding if kind == "incident" else self.dosing).start()
+
+    def _review_alarms(self) -> None:
+        if self._alarms_changed:
+            self._alarms_changed = False
+            self.incidents.review()
+            self.sensors.report_coverage()
+
+    def _expire(self) -> None:
+        works = self.works
+        works.dosing.expire()
+        if works.plans.expire() and self.incidents.open and not (self.job and self.job.kind == "incident"):
+            works.agenda.ask("incident")
+
+    def _forget(self) -> None:
+        works, incident = self.works, self.incidents.open
+        before_s = works.now_s - works.twin.kept_s - 6 * HOUR
+        works.ordered_doses = not_over(works.ordered_doses, works.now_s - 2 * DAY)
+        works.samples = [sample for sample in works.samples if sample.time_s > works.now_s - KEPT_S]
+        if incident:
+            before_s = min(before_s, incident.finding.history_start["time_s"])
+        works.devices.forget(before_s - DAY)
+
+
+def warm_up(site: Site, simulator: Simulator) -> None:
+    """Load the compiled kernels, so that the first reading does not wait for them."""
+    Machine(site, simulator, warm_up_s=HOUR).works.twin.advance(simulator.origin_s + DAY)

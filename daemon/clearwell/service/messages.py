@@ -1,0 +1,212 @@
+"""Every payload that the loop publishes. Within a `schema`, fields may be added but never changed."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+Time = Annotated[str, Field(json_schema_extra={"format": "date-time"})]
+Status = Literal["advisory", "awaiting_approval", "in_force", "rejected", "expired", "closed"]
+
+
+class Part(BaseModel):
+    model_config = ConfigDict(
+        frozen=True, allow_inf_nan=False, json_schema_serialization_defaults_required=True
+    )
+
+
+class Message(Part):
+    version: Literal[1] = Field(1, alias="schema")
+
+    def payload(self) -> dict[str, Any]:
+        return self.model_dump(mode="json", by_alias=True)
+
+
+class AlertMessage(Message):
+    """`alert`: an alarm was raised, has changed or has ended."""
+
+    model_config = ConfigDict(extra="allow")
+
+    alarm_id: str
+    kind: Literal["water_quality", "sensor_fault", "low_residual"]
+    state: Literal["raised", "acknowledged", "shelved", "cleared"]
+    sensor: str
+    raised_at: Time = Field(description="The time of the reading that triggered it.")
+    changed_at: Time
+    reason: str
+    signals: list[str] = []
+    parameters: list[str] = []
+    fault: str | None = Field(None, description="What is wrong with a faulty sensor.")
+    outcome: str | None = Field(None, description="Why it ended.")
+    incident_id: str | None = None
+
+
+class Source(Part):
+    """A node where the contaminant may be entering, with the medians of that injection."""
+
+    node: str
+    probability: float
+    start: Time
+    duration_h: float
+    strength_g_s: float
+    ongoing_probability: float
+
+
+class IncidentMessage(Message):
+    """`incident`: the open incident, or the last one."""
+
+    incident_id: str
+    state: Literal["open", "closed", "stood_down"]
+    opened_at: Time
+    updated_at: Time
+    closed_at: Time | None = None
+    reason: str = Field(description="Why it opened or, once over, why it ended.")
+    sensors: list[str] = Field(description="Where alarms or grab samples have shown it.")
+    alarm_ids: list[str]
+    sources: list[Source] = Field(description="Likeliest first; empty until the first solve.")
+    credible_set: list[str] = Field(description="The fewest nodes that together hold 90 %.")
+    explained: bool = Field(description="Whether one source accounts for every reading.")
+    pinned: str | None = None
+    sample_at: list[str] = Field(description="Where a grab sample would tell the most.")
+    problem: str | None = Field(None, description="What keeps the loop from a source or from a fresh plan.")
+
+
+class SwitchAction(Part):
+    device: Literal["valve", "pump"]
+    id: str
+    state: Literal["closed", "on", "off"]
+    start: Time
+    end: Time
+
+
+class HydrantAction(Part):
+    device: Literal["hydrant"] = "hydrant"
+    id: str
+    state: Literal["open"] = "open"
+    flow_lps: float
+    start: Time
+    end: Time
+
+
+class BoosterAction(Part):
+    device: Literal["booster"] = "booster"
+    id: str
+    state: Literal["dosing"] = "dosing"
+    start: Time
+    end: Time
+
+
+class PacedDose(BoosterAction):
+    dose_mg_l: float
+
+
+class MassDose(BoosterAction):
+    rate_g_s: float
+
+
+AnyAction = SwitchAction | HydrantAction | PacedDose | MassDose
+
+
+class Outcome(Part):
+    """A forecast to the plan's horizon, as the mean over the possible sources."""
+
+    model_config = ConfigDict(extra="allow")
+
+    mass_kg: float | None = Field(None, description="Contaminant still to be consumed; null if not known.")
+    left_kg: float | None = Field(None, description="Contaminant in pipes and tanks at the horizon.")
+
+
+class Explanation(Part):
+    model_config = ConfigDict(extra="allow")
+
+    summary: str
+
+
+class Measures(Part):
+    """How well the network serves. A measure that does not apply is null."""
+
+    resilience_index: float | None
+    tank_reliability: float | None
+    supply_reliability: float
+    water_age_mean_h: float
+    water_age_max_h: float
+
+
+class RevisionMessage(Message):
+    plan_id: str
+    incident_id: str | None
+    revision: int
+    status: Status
+    issued_at: Time
+    valid_until: Time
+    approve_by: Time | None = Field(description="Set while the revision awaits approval.")
+    revision_in_force: int | None = Field(description="The one that the devices follow, which may be older.")
+
+
+class PlanMessage(RevisionMessage):
+    """`plan`: the newest revision of the response to an incident."""
+
+    actions: list[SwitchAction | HydrantAction]
+    expected: Outcome = Outcome()
+    no_action: Outcome = Outcome()
+    explanation: Explanation
+    measures: Measures | None = Field(None, description="Over the plan's horizon, if it is followed.")
+    no_action_measures: Measures | None = None
+
+
+class DosingMessage(RevisionMessage):
+    """`dosing`: the newest revision of the boosters' doses."""
+
+    actions: list[PacedDose | MassDose]
+    explanation: Explanation
+    basis: str | None = Field(
+        None, description="What the doses rest on: sensors, model, design, held or off."
+    )
+    safe_share: float | None = None
+    chlorine_kg_day: float | None = None
+    thm_max_ug_l: float | None = None
+
+
+class ControlMessage(Message):
+    """`control/<device>/<id>`: one device's whole schedule. Outside its actions it operates normally."""
+
+    plan_id: str
+    revision: int
+    issued_at: Time
+    valid_until: Time
+    actions: list[AnyAction]
+
+
+class LostSensor(Part):
+    sensor: str
+    cause: str = Field(description="The fault, or `shelved`.")
+
+
+class CoverageMessage(Message):
+    """`coverage`: which of the site's chlorine sensors are not watching."""
+
+    updated_at: Time
+    sensors: int
+    watching: int
+    lost: list[LostSensor]
+
+
+class ReplyMessage(Message):
+    """`reply`: the answer to an operator's command."""
+
+    verb: str
+    accepted: bool
+    reason: str
+    at: Time
+    operator: str | None = None
+    request_id: str | None = None
+
+
+MESSAGES: dict[str, type[Message]] = {
+    "alert": AlertMessage,
+    "incident": IncidentMessage,
+    "plan": PlanMessage,
+    "dosing": DosingMessage,
+    "control": ControlMessage,
+    "coverage": CoverageMessage,
+    "reply": ReplyMessage,
+}

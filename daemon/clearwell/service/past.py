@@ -1,0 +1,75 @@
+"""What the twin remembers: states to rerun from, and the chlorine that it expected. All of it is bounded."""
+
+import numpy as np
+
+from clearwell.network.hydraulics import HydraulicState
+from clearwell.service.events import Json
+from clearwell.service.flowing import STEP_S, Stretch
+from clearwell.service.packing import pack_array, pack_state, unpack_array
+from clearwell.times import DAY, HOUR
+from clearwell.transport import Water
+
+FINE_VALUES = 60_000  # kept at every step; what is older is thinned to the hour
+WATER_EVERY_S = 8 * HOUR
+
+
+class Past:
+    def __init__(self, node_count: int, kept_s: float, keeps_water: bool) -> None:
+        self._kept_s, self._keeps_water = kept_s, keeps_water
+        self._fine_s = max(FINE_VALUES // node_count * STEP_S, 2 * HOUR)
+        # Checkpoints stay packed, as they are saved far more often than they are used.
+        self._states: list[Json] = []
+        self._waters: list[Json] = []
+        self._times_s = np.zeros(0, np.int64)
+        self._chlorine = np.zeros((0, node_count), np.float16)
+
+    def record(self, stretch: Stretch) -> None:
+        times_s = np.r_[self._times_s, stretch.times_s.astype(np.int64)]
+        age_s = times_s[-1] - times_s
+        kept = (age_s <= self._fine_s) | ((times_s % HOUR == 0) & (age_s <= self._kept_s))
+        self._times_s = times_s[kept]
+        self._chlorine = np.vstack([self._chlorine, stretch.chlorine_mg_l.astype(np.float16)])[kept]
+
+    def checkpoint(self, state: HydraulicState, water: Water) -> None:
+        now_s = state.time_s
+        if not self._states or now_s - self._states[-1]["time_s"] >= HOUR:
+            self._states = [*_since(self._states, now_s - self._kept_s), pack_state(state)]
+        if self._keeps_water and (not self._waters or now_s - self._waters[-1]["time_s"] >= WATER_EVERY_S):
+            self._waters = [
+                *_since(self._waters, now_s - DAY),
+                pack_state(state) | {"water": water.to_dict()},
+            ]
+
+    def state_at(self, time_s: float) -> Json:
+        """The newest packed state from no later than a moment, or else the oldest."""
+        return _since(self._states, time_s)[0]
+
+    def water_at(self, time_s: float) -> Json | None:
+        """Likewise, a packed state with its "water"."""
+        return _since(self._waters, time_s)[0] if self._waters else None
+
+    def levels_since(self, time_s: float) -> list[list[float]]:
+        return [state["tank_level_m"] for state in _since(self._states, time_s)]
+
+    def chlorine_mg_l(self, node: int, time_s: float) -> float | None:
+        if not len(self._times_s) or not self._times_s[0] <= time_s <= self._times_s[-1]:
+            return None
+        return float(np.interp(-(-time_s // STEP_S) * STEP_S, self._times_s, self._chlorine[:, node]))
+
+    def snapshot(self) -> Json:
+        return {
+            "states": list(self._states),
+            "waters": list(self._waters),
+            "times_s": pack_array(self._times_s, sparse=True),
+            "chlorine": pack_array(self._chlorine),
+        }
+
+    def restore(self, data: Json) -> None:
+        self._states, self._waters = list(data["states"]), list(data["waters"])
+        self._times_s, self._chlorine = unpack_array(data["times_s"]), unpack_array(data["chlorine"])
+
+
+def _since(checkpoints: list[Json], time_s: float) -> list[Json]:
+    """From the last one that is no later than the moment."""
+    earlier = sum(checkpoint["time_s"] <= time_s for checkpoint in checkpoints)
+    return checkpoints[max(earlier - 1, 0) :]

@@ -1,0 +1,117 @@
+"""The loop's state as plain data, for the metrics and the console. Looking changes nothing."""
+
+from clearwell.readings import Reading
+from clearwell.service.events import Json
+from clearwell.service.incidents import Incidents
+from clearwell.service.sensors import Sensors
+from clearwell.service.works import Works
+from clearwell.times import rfc3339
+
+
+def view(works: Works, sensors: Sensors, incidents: Incidents, maps: bool) -> Json:
+    retained, now_s = works.outputs.retained, works.now_s
+    plan, job = works.plans.latest, works.agenda.job
+    measures = works.twin.measures(now_s)
+    lost = [each["sensor"] for each in retained.get("coverage", {}).get("lost", [])]
+    shown = {
+        "site": works.site.site,
+        "control_mode": works.site.control_mode,
+        "time": rfc3339(now_s) if now_s else None,
+        "solving": job.kind if job else None,
+        "sensors": _sensors(works, sensors),
+        "alarms": [alarm.payload() for alarm in works.detector.active()],
+        "incident": retained.get("incident"),
+        "plan": retained.get("plan"),
+        "plan_age_s": now_s - plan.issued_s
+        if plan and plan.incident_id == works.outputs.incident_id
+        else None,
+        "dosing": retained.get("dosing"),
+        "doses": _doses(works),
+        "devices": _devices(works),
+        "tanks": _tanks(works),
+        "coverage": {"sensors": len(works.site.sensors), "lost": lost},
+        "twin": {"decay_scale": works.twin.decay_scale, "problem": works.twin.problem},
+        "measures": measures.model_dump() if measures else {},
+        "counters": {
+            "incidents": incidents.count,
+            "plans": plan.number if plan else 0,
+            **works.agenda.counters,
+        },
+    }
+    return shown | {"maps": _maps(works, incidents)} if maps else shown
+
+
+def _sensors(works: Works, sensors: Sensors) -> list[Json]:
+    faulty, shelved = works.detector.faulty(), works.detector.shelved()
+    rows = [
+        _signal(reading, expected, works.outputs.now_s)
+        for signals in sensors.newest.values()
+        for reading, expected in signals.values()
+        if reading.parameter != "state"
+    ]
+    unheard = [sensor for sensor in works.site.sensors if "chlorine" not in sensors.newest.get(sensor, {})]
+    blank = dict.fromkeys(("value", "time", "age_s", "expected_mg_l", "residual_mg_l"))
+    rows += [{"id": sensor, "parameter": "chlorine", **blank} for sensor in unheard]
+    return [
+        row
+        | {"faulty": row["parameter"] == "chlorine" and row["id"] in faulty, "shelved": row["id"] in shelved}
+        for row in rows
+    ]
+
+
+def _signal(reading: Reading, expected: float | None, now_s: float) -> Json:
+    return {
+        "id": reading.sensor,
+        "parameter": reading.parameter,
+        "value": reading.value,
+        "time": rfc3339(reading.time_s),
+        "age_s": max(now_s - reading.time_s, 0.0),
+        "expected_mg_l": None if expected is None else round(expected, 4),
+        "residual_mg_l": None if expected is None else round(reading.value - expected, 4),
+    }
+
+
+def _doses(works: Works) -> list[Json]:
+    doses = works.doses(works.now_s, works.now_s + 1) if works.now_s else []
+    names = works.network.node_ids
+    return [{"id": names[dose.node], "dose_mg_l" if dose.paced else "rate_g_s": dose.rate} for dose in doses]
+
+
+def _devices(works: Works) -> list[Json]:
+    devices = works.devices
+    unavailable = devices.unavailable()
+    return [
+        {
+            "device": key[0],
+            "id": key[1],
+            "state": state,
+            "available": devices.in_service.get(key, False) and key not in unavailable,
+        }
+        for key, state in devices.states(works.now_s).items()
+    ]
+
+
+def _tanks(works: Works) -> list[Json]:
+    network, levels = works.network, works.twin.levels_m(works.now_s)
+    return [
+        {"id": network.node_ids[node], "level_m": round(float(level), 3)}
+        for node, level in zip(network.tanks.node, levels, strict=True)
+    ]
+
+
+def _maps(works: Works, incidents: Incidents) -> Json:
+    chlorine = works.twin.chlorine_map(works.now_s)
+    values = [] if chlorine is None else [round(value, 3) for value in chlorine.tolist()]
+    forecast = incidents.open.forecast if incidents.open else None
+    return {
+        "chlorine_mg_l": dict(zip(works.network.node_ids, values, strict=False)),
+        "plume": {"with_plan": _peaks(forecast, "plan"), "no_action": _peaks(forecast, "no_action")},
+        "forecast": forecast,
+    }
+
+
+def _peaks(forecast: Json | None, course: str) -> dict[str, float]:
+    if not forecast:
+        return {}
+    peaks = map(max, zip(*forecast[course]["mg_l"], strict=True))
+    return {node: peak for node, peak in zip(forecast["nodes"], peaks, strict=True) if peak}

@@ -1,0 +1,102 @@
+"""The parts that the loop's decisions share: what is known of the network, and the ways out."""
+
+from collections.abc import Container
+
+from clearwell.boosters.schedule import design_doses
+from clearwell.detection.alarms import Alarm
+from clearwell.detection.detector import Detector
+from clearwell.detection.evidence import Evidence
+from clearwell.network.actions import Action, Injection
+from clearwell.ports import Simulator
+from clearwell.service.agenda import Agenda
+from clearwell.service.devices import Devices
+from clearwell.service.dispatch import Dispatcher
+from clearwell.service.jobs import Present
+from clearwell.service.outputs import Outputs
+from clearwell.service.packing import pack_state
+from clearwell.service.schedules import outside, switched, within
+from clearwell.service.twin import Inputs, Twin
+from clearwell.site import Site
+from clearwell.times import HOUR, MINUTE
+
+
+class Works:
+    def __init__(self, site: Site, simulator: Simulator, warm_up_s: float | None = None) -> None:
+        self.site, self.network = site, simulator.network
+        self.outputs = Outputs()
+        self.agenda = Agenda(self.outputs)
+        self.detector = Detector(site.detection, site.chemistry.minimum_mg_l, site.sensors)
+        self.devices = Devices(self.network, site.response, site.loop.device_grace_min * MINUTE)
+        self.twin = Twin(site, simulator, self._inputs, warm_up_s)
+        self.plans: Dispatcher[Action] = Dispatcher("plan", self.network, self.outputs, self._order_actions)
+        self.dosing: Dispatcher[Injection] = Dispatcher(
+            "dosing", self.network, self.outputs, self._order_doses
+        )
+        self.ordered_doses: list[Injection] = []  # past and future
+        self.samples: list[Evidence] = []
+
+    @property
+    def now_s(self) -> int:
+        return int(self.outputs.now_s)
+
+    def doses(self, start_s: int, end_s: int) -> list[Injection]:
+        """What the stations dose: their orders, and where they have none, their design schedule."""
+        if not self.site.boosters.stations:
+            return []
+        ordered = within(self.ordered_doses, start_s, end_s)
+        doses = list(ordered)
+        for dose in design_doses(
+            self.network, self.site.boosters, start_s, end_s, self.site.hydraulics.timezone
+        ):
+            parts = [dose]
+            for order in ordered:
+                if order.node == dose.node and parts:
+                    parts = outside(parts, order.start_s, order.end_s)
+            doses += parts
+        return sorted(doses)
+
+    def present(self) -> Present:
+        self.twin.follow()
+        state, water = self.twin.present(self.now_s)
+        ahead_s = int(max(self.site.response.horizon_h, self.site.boosters.horizon_h) + 3) * HOUR
+        doses = self.doses(self.now_s - 1, self.now_s + ahead_s)
+        return Present(
+            state=pack_state(state), water=water.to_dict(), decay_scale=self.twin.decay_scale, doses=doses
+        )
+
+    def evidence(self, since_s: float, without: Container[str] = ()) -> list[Evidence]:
+        nodes = self.network.node_index
+        return [item for item in self.detector.evidence(since_s, nodes) if item.sensor not in without]
+
+    def water_alarms(self) -> tuple[list[Alarm], list[Alarm]]:
+        """The active water-quality alarms: those to believe, and those from a faulty instrument.
+
+        Silence does not count as such a fault. It says nothing against what the sensor showed before.
+        """
+        active = self.detector.active()
+        broken = {
+            (alarm.sensor, signal)
+            for alarm in active
+            if alarm.kind == "sensor_fault" and alarm.fault != "silent"
+            for signal in alarm.signals
+        }
+        believed: list[Alarm] = []
+        doubted: list[Alarm] = []
+        for alarm in active:
+            if alarm.kind == "water_quality":
+                sound = any((alarm.sensor, signal) not in broken for signal in alarm.signals)
+                (believed if sound else doubted).append(alarm)
+        return believed, doubted
+
+    def _inputs(self, start_s: int, end_s: int) -> Inputs:
+        return self.devices.actual(start_s, end_s), [dose for dose in self.doses(start_s, end_s) if dose.rate]
+
+    def _order_actions(self, actions: list[Action]) -> None:
+        before = self.devices.actual(self.now_s, self.now_s + 48 * HOUR)
+        self.devices.order(actions, self.now_s)
+        if self.site.boosters.stations and self.devices.actual(self.now_s, self.now_s + 48 * HOUR) != before:
+            self.agenda.drop("routine")  # the flows will not be the ones that the doses are for
+            self.agenda.ask("routine")
+
+    def _order_doses(self, doses: list[Injection]) -> None:
+        self.ordered_doses = switched(self.ordered_doses, doses, self.now_s)
