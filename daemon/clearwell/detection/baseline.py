@@ -25,6 +25,7 @@ class Baseline(Packed):
     roughness: float = 0.0  # the mean distance of a sample from the one before
     usual_peak: float = 0.0  # a sustained deviation that nine hours in ten stay under
     day_level: float = 0.0
+    day_low: float = 0.0
     day_high: float = 0.0
     count: int = 0
     age_s: float = 0.0  # time spent learning, without gaps
@@ -76,7 +77,7 @@ class Baseline(Packed):
         self.previous = self.before_previous = 0.0
         if forget_day:
             self.hourly_levels = array("f", [value])
-            self.day_level = self.day_high = value
+            self.day_level = self.day_low = self.day_high = value
         else:
             for _ in range(3):
                 push(self.hourly_levels, value, 24)
@@ -95,7 +96,8 @@ class Baseline(Packed):
             push(self.hourly_peaks, self.peak, MEMORY_H)
             self.usual_peak = sorted(self.hourly_peaks)[int(PEAK_QUANTILE * (len(self.hourly_peaks) - 1))]
             push(self.hourly_levels, self.level, 24)
-            self.day_level, self.day_high = median(self.hourly_levels), max(self.hourly_levels)
+            levels = self.hourly_levels
+            self.day_level, self.day_low, self.day_high = median(levels), min(levels), max(levels)
         self.hour_start_s, self.peak = time_s, 0.0
 
 

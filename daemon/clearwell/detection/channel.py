@@ -85,6 +85,8 @@ class Channel(Packed):
         step_s = min(sample.time_s - self.judged_s, self.health.interval_s * 2 + MINUTE, SLOWEST_INTERVAL_S)
         self.judged_s = sample.time_s
         if self.departed:
+            if sample.twin is not None and self.trust.age_s and not self.trust.credible:
+                self._reconsider_twin(sample.value, sample.twin, step_s)
             self._await_return(sample)
         elif self.score >= (SUSPECT if seconded else 1.0):
             self._confirm(sample, settings, minimum)
@@ -116,7 +118,9 @@ class Channel(Packed):
             expected = max(self.reference if twin is None else twin, 0.0)
             return expected, 0.02 + 0.2 * expected
         if twin is not None and trust.credible:
-            expected, error = trust.predict(twin), trust.error_mg_l
+            expected = trust.predict(twin)
+            early = 0.3 * trust.slope * max(twin - trust.recent_low, 0.0)  # old water may be here already
+            error = hypot(trust.error_mg_l, early)
         else:
             expected = self.anchor if self.departed else baseline.level
             error = max(1.25 * baseline.noise, baseline.usual_peak)
@@ -162,22 +166,26 @@ class Channel(Packed):
             counts = counts and not (self.departed and self.falling) and not self._is_former(sample, band)
             self.score = max(value - max(level, baseline.day_level), 0.0) / band if counts else 0.0
         else:
-            start = self._excused(level, sample)
-            widest = max(DEEP_FALL * start / min(sensitivity, 1.0), 3 * baseline.noise, 0.02)
-            self.score = max(start - value, 0.0) / min(band, widest, max(0.8 * start, 0.02))
+            widest = max(DEEP_FALL * level / min(sensitivity, 1.0), 3 * baseline.noise, 0.02)
+            self.score = self._fall(level, sample, min(band, widest, max(0.8 * level, 0.02)))
         if not self.departed:
             self._measure_slide(sample, sensitivity)
         if sample.twin is not None and self.trust.proven:
             self._measure_shortfall(sample, sensitivity)
 
+    def _fall(self, level: float, sample: Sample, band: float) -> float:
+        """A fall from `level` in bands. It must also go half a band below whatever is excused."""
+        score = (level - sample.value) / band
+        if score < RETURNED:
+            return score
+        return min(score, max(self._excused(level, sample) - sample.value, 0.0) / (band / 2))
+
     def _excused(self, level: float, sample: Sample) -> float:
-        """How low the twin says that ordinary operation may take a signal that was at `level`."""
-        trust = self.trust
-        if sample.twin is None or not trust.age_s:
+        """How low the twin, and the day that it has explained, say that the signal may go."""
+        if sample.twin is None or not self.trust.age_s:
             return level
-        if trust.credible:
-            return min(level, trust.predict(trust.day_low))
-        return max(level - trust.slope * max(trust.mean_twin - sample.twin, 0.0), 0.0)
+        low = self.trust.excuse(level, sample.twin)
+        return min(low, self.baseline.day_low) if self.trust.credible and self.baseline.day_low else low
 
     def _measure_slide(self, sample: Sample, sensitivity: float) -> None:
         """Catch a fall slow enough for the hour's median to follow it down."""
@@ -185,7 +193,7 @@ class Channel(Packed):
         earlier = baseline.earlier_level
         if earlier > sample.value:
             band = max(SLIDE_FALL * max(baseline.day_high, earlier), baseline.spread, 0.04) / sensitivity
-            score = (self._excused(earlier, sample) - sample.value) / band
+            score = self._fall(earlier, sample, band)
             if score > self.score and score >= SUSPECT:
                 self.score, self.reference = score, earlier
 
@@ -221,6 +229,12 @@ class Channel(Packed):
             self.falling = sample.value < self.reference
             self.back_count = 0
 
+    def _reconsider_twin(self, value: float, twin: float, step_s: float) -> None:
+        """A fall that a distrusted twin foretold speaks for it, or the same alarm would come every day."""
+        foretold = self.trust.gain * twin
+        if foretold < 0.85 * self.anchor and value > 0.85 * foretold:
+            self.trust.learn(value, twin, step_s)
+
     def _await_return(self, sample: Sample) -> None:
         time_s = sample.time_s
         if self.score >= RETURNED:
@@ -246,3 +260,5 @@ class Channel(Packed):
             if self.short_since_s == NEVER:
                 self.trust.learn(value, sample.twin, step_s)
         baseline.learn(value, sample.time_s, step_s, deviation)
+        if sample.twin is not None and self.short_since_s == NEVER:
+            self.trust.judge(baseline.level, sample.twin, step_s)

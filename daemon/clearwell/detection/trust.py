@@ -8,15 +8,15 @@ from clearwell.detection.packing import NEVER, Packed, push, singles
 from clearwell.times import DAY, HOUR
 
 MEMORY_S = 2 * DAY
-PROOF_S = 12 * HOUR
+TRIAL_S = 20 * HOUR  # a twin that is only early or late must not be refuted before the readings catch up
 SWING_SHARE = 0.03  # a twin that moves less than this has put nothing to the test
-LEVEL_MATCH = 0.15
+LEVEL_MATCH = 0.12
 TIMING_H = 3  # demand errors move a front of old or fresh water by up to this long
 
 
 @dataclass(slots=True)
 class TwinTrust(Packed):
-    """A running regression of readings on the twin. Its slope is the trust: 0 ignores the twin."""
+    """A running regression of readings on the twin."""
 
     age_s: float = 0.0
     mean_reading: float = 0.0
@@ -24,17 +24,26 @@ class TwinTrust(Packed):
     reading_variance: float = 0.0
     twin_variance: float = 0.0
     covariance: float = 0.0
+    # Slowly fading highs. Their ratio is the site's gain, whatever the timing of the lows.
+    reading_high: float = 0.0
+    twin_high: float = 0.0
+    gain: float = 1.0
     slope: float = 0.0
-    proven: bool = False  # the twin has swung, and the readings swung with it
-    credible: bool = False  # proven, or at the right level and not yet refuted
+    weight: float = 0.0  # 1 until refuted; 0 for a twin that swings while the readings do not
+    credible: bool = False  # not refuted, and at the right level or seen to swing with the readings
+    proven: bool = False  # so close that staying under it is an alarm in itself
     hourly_lows: "array[float]" = field(default_factory=singles)
     hour_start_s: float = NEVER
     hour_low: float = 0.0
-    recent_low: float = 0.0
-    day_low: float = 0.0
+    recent_low: float = 0.0  # the least the twin has shown or foreseen in the last few hours
 
     def predict(self, twin_mg_l: float) -> float:
         return max(self.mean_reading + self.slope * (twin_mg_l - self.mean_twin), 0.0)
+
+    def excuse(self, level_mg_l: float, twin_mg_l: float) -> float:
+        """How low ordinary operation may take a signal that was at `level_mg_l`."""
+        low = self.gain * (self.recent_low if self.credible else twin_mg_l)
+        return level_mg_l - self.weight * max(level_mg_l - low, 0.0)
 
     @property
     def error_mg_l(self) -> float:
@@ -46,13 +55,11 @@ class TwinTrust(Packed):
         """Track the twin's lows. They go on through an incident, of which the twin knows nothing."""
         if not 0 <= time_s - self.hour_start_s < HOUR:
             if self.hour_start_s != NEVER:
-                push(self.hourly_lows, self.hour_low, 26)
+                push(self.hourly_lows, self.hour_low, TIMING_H)
             self.hour_start_s, self.hour_low = time_s, low_mg_l
-            self.recent_low = min(self.hourly_lows[-TIMING_H:], default=low_mg_l)
-            self.day_low = min(self.hourly_lows, default=low_mg_l)
+            self.recent_low = min(self.hourly_lows, default=low_mg_l)
         self.hour_low = min(self.hour_low, low_mg_l)
         self.recent_low = min(self.recent_low, low_mg_l)
-        self.day_low = min(self.day_low, low_mg_l)
 
     def learn(self, reading_mg_l: float, twin_mg_l: float, step_s: float) -> None:
         self.age_s += step_s
@@ -64,23 +71,25 @@ class TwinTrust(Packed):
         self.reading_variance = keep * (self.reading_variance + weight * reading * reading)
         self.twin_variance = keep * (self.twin_variance + weight * twin * twin)
         self.covariance = keep * (self.covariance + weight * reading * twin)
-        self._judge()
 
     def recentre(self, reading_mg_l: float, twin_mg_l: float) -> None:
-        self.mean_reading, self.mean_twin = reading_mg_l, twin_mg_l
+        self.mean_reading = self.reading_high = reading_mg_l
+        self.mean_twin = self.twin_high = twin_mg_l
 
-    def _judge(self) -> None:
+    def judge(self, level_mg_l: float, twin_mg_l: float, step_s: float) -> None:
+        """Draw conclusions from what has been learned. Never called during an alarm, which they could end."""
+        fade = step_s / DAY
+        self.reading_high = max(level_mg_l, self.reading_high + fade * (level_mg_l - self.reading_high))
+        self.twin_high = max(twin_mg_l, self.twin_high + fade * (twin_mg_l - self.twin_high))
+        self.gain = gain = min(max(self.reading_high, 0.01) / max(self.twin_high, 0.01), 10.0)
         # Until the twin swings, suppose that readings are proportional to it.
-        gain = min(self.mean_reading / max(self.mean_twin, 0.01), 4.0)
         swing = (SWING_SHARE * self.mean_twin) ** 2 + 1e-6
         prior = swing * min(1.0, HOUR / self.age_s)
         slope = (self.covariance + prior * gain) / (self.twin_variance + prior)
         self.slope = min(max(slope, 0.0), 1.5 * gain)
-        follows = self.slope > 0.3 * gain
-        self.proven = (
-            follows
-            and self.age_s >= PROOF_S
-            and self.twin_variance > swing
-            and self.covariance**2 > 0.4 * self.twin_variance * self.reading_variance
-        )
-        self.credible = self.proven or (follows and abs(gain - 1) < LEVEL_MATCH)
+        tried = self.age_s >= TRIAL_S and self.twin_variance > swing
+        # Errors of timing flatten the slope, so a quarter of it is enough for full weight.
+        self.weight = min(max((self.slope / gain - 0.05) / 0.2, 0.0), 1.0) if tried else 1.0
+        self.credible = self.weight > 0.5 if tried else abs(gain - 1) < LEVEL_MATCH
+        close = self.covariance**2 > 0.5 * self.twin_variance * self.reading_variance
+        self.proven = tried and self.credible and close
