@@ -14,7 +14,7 @@ Stopwatch = Callable[[], float]
 
 
 class Simulator(Protocol):
-    """A hydraulic model that repeats on the local clock. It can be pickled, but not shared between threads."""
+    """A hydraulic model that repeats on the local clock. It pickles, but is not for two threads at once."""
 
     @property
     def network(self) -> Network: ...

@@ -1,8 +1,6 @@
 """The whole config: the core's sections, and the adapters'."""
 
-from typing import Literal
-
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from clearwell.site import Site
 from clearwell_adapters.mqtt.settings import MqttSettings
@@ -10,12 +8,21 @@ from clearwell_adapters.store.settings import StoreSettings
 from clearwell_adapters.town.settings import TownSettings
 from clearwell_adapters.workers.settings import WorkerSettings
 
+FORMAT = 1
+
 
 class Config(Site):
-    format: Literal["1", 1] = Field(1, alias="schema")
+    format: int = Field(FORMAT, alias="schema", ge=1)
     network: str
     listen: str | None = None
     mqtt: MqttSettings = MqttSettings()
     store: StoreSettings = StoreSettings()
     town: TownSettings = TownSettings()
     workers: WorkerSettings = WorkerSettings()
+
+    @field_validator("format")
+    @classmethod
+    def _not_newer(cls, version: int) -> int:
+        if version > FORMAT:
+            raise ValueError(f"this config is for a newer Clearwell; this one reads schema {FORMAT}")
+        return version

@@ -94,14 +94,15 @@ class EpanetModel:
         water_age: bool = False,
         demand_factors: np.ndarray | None = None,
     ) -> Replay:
+        self._quality.prepare((bulk_decay_per_day, wall_decay_m_per_day), water_age)
         self._start(start, end_s, demand_factors)
-        self._quality.open(injections, (bulk_decay_per_day, wall_decay_m_per_day), water_age)
+        self._quality.start(injections)
         samples: list[np.ndarray] = []
         try:
             hydraulics = self._run(start, int(end_s), actions, step_s, samples)
             samples.append(self._sample_quality())
         finally:
-            self._quality.close()
+            self._quality.stop()
         return Replay(hydraulics, np.array(samples))
 
     @cached_property

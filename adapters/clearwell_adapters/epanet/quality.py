@@ -20,7 +20,7 @@ class Quality:
 
     def __init__(self, project: Project, network: Network) -> None:
         self._project, self._network = project, network
-        self._decay: tuple[float, float] | None = None
+        self._kind: tuple[tuple[float, float], bool] | None = None
         self._injections: Sequence[Injection] = ()
         self._sources: dict[int, tuple[bool, float]] = {}
         project.call("setoption", codes.QUALITY_TOLERANCE, _TOLERANCE)
@@ -31,15 +31,22 @@ class Quality:
             for code in (codes.INITIAL_QUALITY, codes.SOURCE_QUALITY, codes.SOURCE_PATTERN):
                 project.call("setnodevalue", node, code, 0.0)
 
-    def open(self, injections: Sequence[Injection], decay: tuple[float, float], water_age: bool) -> None:
+    def prepare(self, decay: tuple[float, float], water_age: bool) -> None:
+        """The solver stays open between runs of the same kind."""
         project = self._project
-        project.call("setqualtype", codes.AGE if water_age else codes.CHEMICAL, "substance", "mg/L", "")
-        if decay != self._decay:
+        if (decay, water_age) != self._kind:
+            if self._kind is not None:
+                # closeQ frees lists that the hydraulic solver still uses, so that is reopened too.
+                for call in ("closeQ", "closeH", "openH"):
+                    project.call(call)
+            project.call("setqualtype", codes.AGE if water_age else codes.CHEMICAL, "substance", "mg/L", "")
             self._set_decay(*decay)
-            self._decay = decay
+            project.call("openQ")
+            self._kind = decay, water_age
+
+    def start(self, injections: Sequence[Injection]) -> None:
         self._injections = injections
-        project.call("openQ")
-        project.call("initQ", 0)
+        self._project.call("initQ", 0)
 
     def switch_times(self) -> set[int]:
         return {int(time) for injection in self._injections for time in (injection.start_s, injection.end_s)}
@@ -60,10 +67,9 @@ class Quality:
             self._project.call("setnodevalue", node + 1, codes.SOURCE_QUALITY, strength)
         self._sources = wanted
 
-    def close(self) -> None:
+    def stop(self) -> None:
         self._injections = ()
         self.switch(0)
-        self._project.call("closeQ")
 
     def _set_decay(self, bulk_per_day: float, wall_m_per_day: float) -> None:
         project = self._project

@@ -74,16 +74,15 @@ class Recorder:
 
     def _take_out_hydrants(self, consumed: np.ndarray, unmet: np.ndarray) -> np.ndarray:
         """A hydrant and the consumers at its junction share any shortfall in proportion."""
-        flushed = np.zeros(len(consumed))
-        ends = [first for first, _ in self._hydrants[1:]] + [len(consumed)]
-        for (first, flows), last in zip(self._hydrants, ends, strict=True):
-            if not flows:
-                continue
-            place = (slice(first, last), list(flows))
-            asked = np.maximum(consumed[place] + unmet[place], 1e-12)
-            share = np.minimum(np.array(list(flows.values())) / asked, 1)
-            share[:, self._network.mean_demand_m3s[list(flows)] <= 0] = 1
-            flushed[first:last] = (consumed[place] * share).sum(axis=1)
-            consumed[place] *= 1 - share
-            unmet[place] *= 1 - share
-        return flushed
+        nodes = sorted({node for _, flows in self._hydrants for node in flows})
+        if not nodes:
+            return np.zeros(len(consumed))
+        periods = np.diff([*(first for first, _ in self._hydrants), len(consumed)])
+        wanted = np.repeat(
+            [[flows.get(node, 0.0) for node in nodes] for _, flows in self._hydrants], periods, 0
+        )
+        delivered, short = consumed[:, nodes], unmet[:, nodes]
+        share = np.minimum(wanted / np.maximum(delivered + short, 1e-12), 1)
+        share[(wanted > 0) & (self._network.mean_demand_m3s[nodes] <= 0)] = 1
+        consumed[:, nodes], unmet[:, nodes] = delivered * (1 - share), short * (1 - share)
+        return (delivered * share).sum(axis=1)

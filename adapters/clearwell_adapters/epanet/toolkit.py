@@ -44,7 +44,7 @@ def package_folder(name: str) -> Path:
 def library() -> ctypes.CDLL:
     path = package_folder("epyt") / "libraries" / _LIBRARIES[sys.platform]
     try:
-        return ctypes.CDLL(str(path), mode=ctypes.RTLD_GLOBAL)  # MSX finds it by name
+        return ctypes.CDLL(str(path))
     except OSError as error:
         raise InputError(f"EPANET's library does not load on this machine: {error}") from None
 
@@ -82,7 +82,8 @@ class Project:
 
     def call(self, function: str, *arguments: Any) -> int:
         """Call `EN_<function>`. Python floats go as doubles; the result is EPANET's warning code."""
-        code = getattr(self.library, "EN_" + function)(self.handle, *map(_to_c, arguments))
+        converted = [each if type(each) is int else _to_c(each) for each in arguments]
+        code = getattr(self.library, "EN_" + function)(self.handle, *converted)
         if code >= codes.FIRST_ERROR:
             raise EpanetError(code, function)
         return code
@@ -130,6 +131,7 @@ class Project:
         self.library.EN_close(self.handle)
         if self.library.EN_open(self.handle, bytes(source), bytes(report), b"") < codes.FIRST_ERROR:
             self.library.EN_openH(self.handle)
+        self.library.EN_close(self.handle)  # flushes the report
         self.close()
         faults = _reported_faults(report.read_text(errors="replace") if report.exists() else "", text)
         shown = faults[:_MOST_ERRORS_SHOWN] or [error_text(error.code)]
@@ -138,11 +140,12 @@ class Project:
         return f"{name}: EPANET cannot open it:\n  " + "\n  ".join(shown)
 
 
+_FLOATS = (float, np.floating)
 _OUTPUTS: dict[str, Any] = {"i": ctypes.c_int, "d": ctypes.c_double, "l": ctypes.c_long}
 
 
 def _to_c(argument: Any) -> Any:
-    if isinstance(argument, float | np.floating):
+    if isinstance(argument, _FLOATS):
         return ctypes.c_double(float(argument))
     if isinstance(argument, np.integer):
         return int(argument)

@@ -20,7 +20,7 @@ _MARKS = (
 
 
 def read_text(path: Path | str, limit_mb: int = 256) -> str:
-    """A file's text with "\\n" line ends, gzipped or not. Text that is not Unicode is read as Windows-1252."""
+    """A file's text with "\\n" line ends, gzipped or not. What is not Unicode is read as Windows-1252."""
     limit = limit_mb * MEGABYTE
     try:
         with open(path, "rb") as file:

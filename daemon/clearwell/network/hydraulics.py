@@ -47,7 +47,7 @@ class Hydraulics:
         return -(-(self.end_s - self.start_s) // step_s)
 
     def overlaps(self, step_s: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Cut the run at every step and period: each step's first piece, and each piece's period and seconds."""
+        """Cut at every step and period: each step's first piece, and each piece's period and seconds."""
         edges = np.r_[np.arange(self.start_s, self.end_s, step_s), self.end_s]
         cuts = np.union1d(edges, self.times_s)
         period = np.searchsorted(self.times_s, cuts[:-1], side="right") - 1

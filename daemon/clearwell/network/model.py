@@ -134,7 +134,7 @@ def _find(
     noun: str, name: str, index: dict[str, int], kind: np.ndarray | None = None, kinds: tuple[int, ...] = ()
 ) -> int:
     found = index.get(name)
-    if found is not None and (kind is None or kind[found] in kinds):
+    if found is not None and (kind is None or int(kind[found]) in kinds):
         return found
-    known = [other for other, i in index.items() if kind is None or kind[i] in kinds]
+    known = [other for other, i in index.items() if kind is None or int(kind[i]) in kinds]
     raise InputError(f"the network has no {noun} {name!r}{nearest_hint(name, known)}")

@@ -12,5 +12,6 @@ from clearwell.transport.operator import Operator
 from clearwell.transport.water import Water
 
 __all__ = [
-    "Operator", "Probe", "Water", "backward", "build_operator", "forward", "fresh_water", "react", "water_age",
+    "Operator", "Probe", "Water",
+    "backward", "build_operator", "forward", "fresh_water", "react", "water_age",
 ]  # fmt: skip

@@ -23,6 +23,9 @@ from clearwell.transport.lanes import WIDTH, aligned_rows, flushed, greater, les
 from clearwell.transport.operator import Operator, Rows, Terms
 from clearwell.transport.water import Water
 
+Rates = tuple[np.float32, np.float32]  # k2 per second, and k1 / k2
+_LONGEST = 20  # time constants, after which the reaction is over
+
 
 @dataclass(frozen=True, eq=False)
 class Residuals:
@@ -42,7 +45,7 @@ def react(
     record: Sequence[int] | np.ndarray | None = None,
     keep_water: bool = False,
 ) -> Residuals:
-    """Injections add chlorine. First-order decay is the operator's own, so build it with the chemistry's rates."""
+    """Injections add chlorine. First-order decay is the operator's: build it with the chemistry's rates."""
     network, nodes = operator.network, operator.network.node_count
     outside = np.tile([chemistry.source_chlorine_mg_l, chemistry.source_carbon_mg_l], (nodes, 1))
     for name, mg_l in chemistry.source_chlorine_by_node_mg_l.items():
@@ -65,27 +68,32 @@ def react(
 
 
 @inlined
-def _aged(
-    chlorine: Any, carbon: Any, age_s: float, survival: float, rates: tuple[float, float]
-) -> tuple[Any, Any]:
-    """The closed form. A - (k1/k2) D is constant, so D(t) = D / (1 + k2 t A (e^x - 1)/x), x = k2 t (A - k1/k2 D)."""
+def _aged(chlorine: Any, carbon: Any, age_s: float, survival: float, rates: Rates) -> tuple[Any, Any]:
+    """Decay, react, decay. A long stay, with much of both, is cut into pieces to keep that order harmless."""
     k2_per_s, chlorine_per_carbon = rates
-    free = greater(chlorine, 0)
-    decayed = np.float32(
-        np.sqrt(survival)
-    )  # half the decay before and half after keeps the splitting error small
-    residual = free * decayed
     span = k2_per_s * age_s
-    x = span * (residual - chlorine_per_carbon * carbon)
-    remaining = carbon / (1 + span * residual * _growth(x))
-    residual = greater(residual - chlorine_per_carbon * (carbon - remaining), 0)
-    return residual * decayed + lesser(chlorine, 0), remaining
+    pieces = min(1 + int(np.sqrt((1 - survival) * span * 200)), 32)
+    decay = np.sqrt(survival) if pieces == 1 else np.float32(survival ** (0.5 / pieces))
+    residual = greater(chlorine, 0)
+    for _ in range(pieces):
+        residual, carbon = _reacted(residual * decay, carbon, span / pieces, chlorine_per_carbon)
+        residual = residual * decay
+    return residual + lesser(chlorine, 0), carbon
+
+
+@inlined
+def _reacted(chlorine: Any, carbon: Any, span: float, chlorine_per_carbon: float) -> tuple[Any, Any]:
+    """B = A - (k1/k2) D is constant, so D(t) = D / (1 + k2 t A (e^x - 1)/x), with x = k2 t B."""
+    x = span * (chlorine - chlorine_per_carbon * carbon)
+    beyond = greater(x * (-1 / _LONGEST), 1)  # far below zero, (e^x - 1)/x is just -1/x
+    remaining = carbon * beyond / (beyond + span * chlorine * _growth(x))
+    return greater(chlorine - chlorine_per_carbon * (carbon - remaining), 0), remaining
 
 
 @inlined
 def _growth(x: Any) -> Any:
-    """(e^x - 1)/x, by a series at x/32 and five doublings. Past 20, the reaction is over anyway."""
-    y = lesser(greater(x, -20), 20) * (1 / 32)
+    """(e^x - 1)/x, by a series at x/32 and five doublings."""
+    y = lesser(greater(x, -_LONGEST), _LONGEST) * (1 / 32)
     value = 1 + y * (1 / 2 + y * (1 / 6 + y * (1 / 24 + y * (1 / 120 + y * (1 / 720)))))
     for _ in range(5):
         value = value * (1 + 0.5 * y * value)
@@ -98,7 +106,7 @@ def _react(
     rows: Rows,
     terms: Terms,
     survival: np.ndarray,
-    rates: tuple[float, float],
+    rates: Rates,
     slots: np.ndarray,
     sources: Sources,
     recorded: Recording,
@@ -132,7 +140,7 @@ def _react(
 def _age_parcels(
     left: Terms,
     survival: np.ndarray,
-    rates: tuple[float, float],
+    rates: Rates,
     slots: np.ndarray,
     pair: np.ndarray,
     values: np.ndarray,

@@ -94,7 +94,7 @@ def backward(
     left_weight: float = 0.0,
     decay: bool = True,
 ) -> Influence:
-    """A target is the sum of its probes, of `weights` times concentration, and of `left_weight` times mass left."""
+    """A target sums its probes, `weights` times concentration, and `left_weight` times the mass left."""
     probes = probes or [()]
     term_weight, left_volume = operator.weights(decay)
     dense = dense_weights(operator, weights)
@@ -105,12 +105,13 @@ def backward(
             (lane, *probe) for lane, target in enumerate(probes[first : first + WIDTH]) for probe in target
         ]
         table = np.array(listed, np.float64).reshape(-1, 4)
-        lane, node, step = table[np.argsort(table[:, 2], kind="stable"), :3].T.astype(np.int64, order="C")
+        table = table[np.argsort(table[:, 2], kind="stable")]
+        lane, node, step = table[:, :3].T.astype(np.int64, order="C")
         if len(step) and not (
             0 <= step[0] <= step[-1] < len(result) and 0 <= node.min() <= node.max() < len(added)
         ):
             raise IndexError("a probe lies outside the operator's nodes or steps")
-        size = table[np.argsort(table[:, 2], kind="stable"), 3]
+        size = table[:, 3].copy()
         slots[:] = 0
         if left_weight:
             slots[:] = np.bincount(operator.left.slot, left_volume * left_weight, len(slots))[:, None]
