@@ -15,21 +15,15 @@ from clearwell.times import HOUR, MINUTE, rfc3339
 
 OLDEST_COMMAND_S = 15 * MINUTE
 SKEW_S = 5 * MINUTE
+RECENT_S = 6 * HOUR
 MAX_SAMPLES = 200
 SAMPLE_SIGMA_MG_L, SAMPLE_SIGMA_SHARE = 0.1, 0.1  # the twin has not been checked against this place
 SHORT_SHARE = 0.5  # of the expected chlorine; a sample below it and below the minimum is an alarm of its own
 
 
 class Desk:
-    def __init__(
-        self,
-        works: Works,
-        incidents: Incidents,
-        announce: Callable[[list[Alarm]], None],
-        is_sensor: Callable[[str], bool],
-    ) -> None:
-        self._works, self._incidents = works, incidents
-        self._announce, self._is_sensor = announce, is_sensor
+    def __init__(self, works: Works, incidents: Incidents, announce: Callable[[list[Alarm]], None]) -> None:
+        self._works, self._incidents, self._announce = works, incidents, announce
 
     def handle(self, command: Command) -> None:
         works = self._works
@@ -87,7 +81,7 @@ class Desk:
 
     def _shelve(self, command: Shelve) -> str:
         works = self._works
-        if not self._is_sensor(command.sensor):
+        if not works.sensors.knows(command.sensor):
             raise InputError(
                 f"no sensor {command.sensor!r}{nearest_hint(command.sensor, works.site.sensors)}"
             )
@@ -103,7 +97,6 @@ class Desk:
         if incident.pinned != command.node:
             incident.pinned = command.node
             self._incidents.start_over()
-            self._incidents.show()
         return f"the source is pinned to {command.node}" if command.node else "the source is no longer pinned"
 
     def _sample(self, command: Sample) -> str:
@@ -130,7 +123,10 @@ class Desk:
         if observed < min(works.site.chemistry.minimum_mg_l, SHORT_SHARE * expected, expected - 2 * sigma):
             incident = self._incidents.open or self._incidents.begin(finding)
             incident.sampled = sorted({*incident.sampled, command.node})
-            self._incidents.show()
+        elif observed > SHORT_SHARE * expected and taken_s > works.now_s - RECENT_S:
+            for alarm, credit in works.sensors.water_alarms():
+                if (alarm.sensor, credit) == (command.node, "unproven"):
+                    works.sensors.doubts[alarm.alarm_id] = "faulty"
         if self._incidents.open:
             works.agenda.ask("incident", urgent=True)
         return finding
@@ -139,7 +135,7 @@ class Desk:
         works, incident = self._works, self._open_incident()
         if command.incident_id not in (None, incident.id):
             raise InputError(f"{command.incident_id!r} is not the open incident; that is {incident.id}")
-        alarms = [alarm for alarm in works.detector.active() if alarm.kind == "water_quality"]
+        alarms = [alarm for alarm, _ in works.sensors.water_alarms()]
         self._announce(
             [change for alarm in alarms for change in works.detector.clear(alarm.alarm_id, works.now_s)]
         )

@@ -7,6 +7,7 @@ from pydantic import BaseModel
 from clearwell.service.events import Json
 from clearwell.service.jobs import Finding
 from clearwell.service.messages import IncidentMessage
+from clearwell.service.sensors import Credit
 from clearwell.times import rfc3339
 
 Ending = Literal["closed", "stood_down"]
@@ -14,10 +15,10 @@ MAX_WITNESSES = 500
 
 
 class Witness(BaseModel):
-    """An alarm or a grab sample on which the incident rests."""
+    """An alarm on which the incident rests."""
 
     sensor: str
-    doubted: bool = False
+    credit: Credit
 
 
 class Incident(BaseModel):
@@ -27,8 +28,8 @@ class Incident(BaseModel):
     finding: Finding
     alarms: dict[str, Witness] = {}  # by alarm id
     sampled: list[str] = []  # the nodes where a grab sample was short of chlorine
-    alarmed_s: int = 0  # when an alarm was last seen to be active
-    alarming: bool = True
+    alarmed_s: int = 0  # when `alarming` last changed
+    alarming: bool = False
     pinned: str | None = None
     needs_approval: bool = False  # once an operator has rejected a plan, whatever the control mode
     plans: int = 0
@@ -43,15 +44,30 @@ class Incident(BaseModel):
 
     @property
     def sensors(self) -> list[str]:
-        believed = [witness.sensor for witness in self.alarms.values() if not witness.doubted]
-        return sorted({*believed, *self.sampled})
+        return sorted({*self._witnesses("sound"), *self._witnesses("unproven"), *self.sampled})
 
-    def witness(self, alarm_id: str, sensor: str) -> None:
-        self.alarms[alarm_id] = Witness(sensor=sensor)
+    @property
+    def faulty_sensors(self) -> list[str]:
+        return self._witnesses("faulty")
+
+    @property
+    def confirmed(self) -> bool:
+        """Whether it rests on more than a sensor that may be dead."""
+        return bool(self._witnesses("sound") or self.sampled or self.pinned)
+
+    def witness(self, alarm_id: str, sensor: str, credit: Credit) -> None:
+        self.alarms[alarm_id] = Witness(sensor=sensor, credit=credit)
         if len(self.alarms) > MAX_WITNESSES:
             del self.alarms[next(iter(self.alarms))]
 
     def message(self, now_s: int, ending: Ending | None = None) -> IncidentMessage:
+        problem, sample_at = self.trouble or self.finding.problem, self.finding.sample_at
+        if not self.confirmed and not ending:
+            sample_at = self._witnesses("unproven")
+            problem = (
+                f"sensor {', '.join(sample_at)} has read zero for so long that it may be dead; "
+                "until a grab sample there tells which, no device moves without approval"
+            )
         return IncidentMessage(
             incident_id=self.id,
             state=ending or "open",
@@ -65,6 +81,9 @@ class Incident(BaseModel):
             credible_set=self.finding.credible_set,
             explained=self.finding.explained,
             pinned=self.pinned,
-            sample_at=self.finding.sample_at,
-            problem=None if ending else self.trouble or self.finding.problem,
+            sample_at=sample_at,
+            problem=None if ending else problem,
         )
+
+    def _witnesses(self, credit: Credit) -> list[str]:
+        return sorted({witness.sensor for witness in self.alarms.values() if witness.credit == credit})

@@ -1,6 +1,5 @@
 """An incident's life: when it opens, what it rests on, and when it ends. One is open at a time."""
 
-from clearwell.detection.alarms import Alarm
 from clearwell.service.events import Json
 from clearwell.service.incident import Ending, Incident
 from clearwell.service.jobs import Finding
@@ -20,53 +19,66 @@ class Incidents:
         works = self._works
         self.count += 1
         stamp = rfc3339(works.now_s).replace("-", "").replace(":", "")
-        self.open = Incident(
-            id=f"{stamp}-{self.count}", opened_s=works.now_s, reason=reason, finding=self.no_finding()
-        )
+        finding = self._no_finding(works.now_s)
+        self.open = Incident(id=f"{stamp}-{self.count}", opened_s=works.now_s, reason=reason, finding=finding)
         works.outputs.incident_id = self.open.id
         works.agenda.ask("incident", urgent=True)
+        if works.site.boosters.stations:
+            works.agenda.drop("routine")  # the boosters have a policy of their own for an incident
         return self.open
 
-    def no_finding(self) -> Finding:
-        works = self._works
-        since_s = self.open.opened_s if self.open else works.now_s
-        return Finding(history_start=works.twin.past.state_at(since_s - works.site.source.lookback_h * HOUR))
+    def begin_if_alarmed(self) -> None:
+        if self.open is None:
+            sound = [alarm for alarm, credit in self._works.sensors.water_alarms() if credit == "sound"]
+            if sound:
+                self.begin(f"sensor {sound[0].sensor}: {sound[0].reason}")
 
     def review(self) -> None:
-        """Bring the incident into line with the alarms, after any of them has changed."""
-        works = self._works
-        believed, doubted = works.water_alarms()
-        incident = self.open
+        """Bring the incident into line with the alarms."""
+        self.begin_if_alarmed()
+        works, incident = self._works, self.open
         if incident is None:
             return
-        before = incident.message(0)
-        for alarm in believed:
-            if alarm.sensor not in incident.sensors:
-                works.agenda.ask("incident", urgent=True)
-            incident.witness(alarm.alarm_id, alarm.sensor)
-        if incident.alarming != bool(believed):
-            incident.alarming, incident.alarmed_s = bool(believed), works.now_s
+        was_confirmed, sensors, faulty = incident.confirmed, incident.sensors, incident.faulty_sensors
+        alarms = works.sensors.water_alarms()
+        for alarm, credit in alarms:
+            if credit == "sound" or alarm.alarm_id in incident.alarms:
+                incident.witness(alarm.alarm_id, alarm.sensor, credit)
+        alarming = any(credit != "faulty" and alarm.alarm_id in incident.alarms for alarm, credit in alarms)
+        if incident.alarming != alarming:
+            incident.alarming, incident.alarmed_s = alarming, works.now_s
             works.agenda.ask("incident")
-        if self._doubt(incident, doubted):
+
+        if not incident.sensors and not incident.pinned:
+            self._stand_down(incident)
             return
-        if incident.message(0) != before or works.outputs.retained.get("incident", {}).get("state") != "open":
-            self.show()
+        if set(incident.faulty_sensors) - set(faulty):
+            self.start_over()
+        elif set(incident.sensors) - set(sensors):
+            works.agenda.ask("incident", urgent=True)
+        if was_confirmed and not incident.confirmed:
+            works.plans.withdraw("expired")
+            self.replan()
+        self.show()
 
     def start_over(self) -> None:
-        """What was found no longer holds, and nor does a plan that is being made or awaits approval."""
+        """What was found no longer holds."""
         if self.open:
-            self.open.finding = self.no_finding()
-            self.open.forecast = None
-            self._works.plans.void()
-            self._works.agenda.drop("incident")
-            self._works.agenda.ask("incident", urgent=True)
+            self.open.finding, self.open.forecast = self._no_finding(self.open.opened_s), None
+            self.replan()
+
+    def replan(self) -> None:
+        """Neither a plan that is being made nor one that awaits approval is of use any more."""
+        self._works.plans.void()
+        self._works.agenda.drop("incident")
+        self._works.agenda.ask("incident", urgent=True)
 
     def show(self, ending: Ending | None = None) -> None:
+        """Publish the incident, if there is news."""
         assert self.open is not None
-        outputs = self._works.outputs
-        outputs.audit(
-            "incident", message=outputs.publish("incident", self.open.message(self._works.now_s, ending))
-        )
+        outputs, message = self._works.outputs, self.open.message(self._works.now_s, ending)
+        if outputs.retained.get("incident", {}) | {"updated_at": message.updated_at} != message.payload():
+            outputs.audit("incident", message=outputs.publish("incident", message))
 
     def end(self, ending: Ending, reason: str) -> None:
         """Every device returns to normal. That never needs approval."""
@@ -79,11 +91,13 @@ class Incidents:
         works.devices.pardon(works.now_s)
         if works.site.boosters.stations:
             details = {"explanation": {"summary": "The stations return to their design schedule."}}
-            works.dosing.close(incident.plan_id.replace("plan", "dosing", 1), incident.id, details)
+            works.dosing.close(f"dosing-{incident.id}", incident.id, details)
             works.agenda.drop("routine")
             works.agenda.ask("routine", works.now_s + REDOSE_AFTER_CLOSING_S)
         self.show(ending)
+        works.samples = []  # or the next incident would be asked to explain them
         self.open = works.outputs.incident_id = None
+        works.calm_since_s = works.now_s
 
     def snapshot(self) -> Json:
         return {"open": self.open and self.open.model_dump(mode="json"), "count": self.count}
@@ -92,26 +106,13 @@ class Incidents:
         self.open, self.count = data["open"] and Incident.model_validate(data["open"]), data["count"]
         self._works.outputs.incident_id = self.open.id if self.open else None
 
-    def _doubt(self, incident: Incident, doubted: list[Alarm]) -> bool:
-        """Take away what rested on faulty instruments. True if that ends the incident."""
-        newly = [
-            witness
-            for alarm in doubted
-            if (witness := incident.alarms.get(alarm.alarm_id)) and not witness.doubted
-        ]
-        if not newly:
-            return False
-        for witness in newly:
-            witness.doubted = True
-        if incident.sensors or incident.pinned:
-            self.start_over()
-            return False
-        sensors = sorted({witness.sensor for witness in newly})
-        nodes = [sensor for sensor in sensors if sensor in self._works.network.node_index]
+    def _no_finding(self, opened_s: int) -> Finding:
+        works = self._works
+        return Finding(history_start=works.twin.past.state_at(opened_s - works.site.source.lookback_h * HOUR))
+
+    def _stand_down(self, incident: Incident) -> None:
+        nodes = [sensor for sensor in incident.faulty_sensors if sensor in self._works.network.node_index]
         incident.finding = Finding(history_start=incident.finding.history_start, sample_at=nodes)
         self.end(
-            "stood_down",
-            f"it rested only on sensor {', '.join(sensors)}, since found faulty; "
-            "a grab sample there that is short of chlorine opens a new incident",
+            "stood_down", f"it rested only on sensor {', '.join(incident.faulty_sensors)}, since found faulty"
         )
-        return True

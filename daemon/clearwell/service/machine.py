@@ -1,5 +1,7 @@
 """The state machine: hands each event to the part that it concerns, and keeps time for them all."""
 
+from pydantic import ValidationError
+
 from clearwell.detection.alarms import Alarm
 from clearwell.detection.evidence import KEPT_S
 from clearwell.ports import Simulator
@@ -13,26 +15,25 @@ from clearwell.service.incidents import Incidents
 from clearwell.service.messages import AlertMessage
 from clearwell.service.responding import Responding
 from clearwell.service.schedules import not_over
-from clearwell.service.sensors import Sensors
 from clearwell.service.view import view
 from clearwell.service.works import Works
 from clearwell.site import Site
 from clearwell.times import DAY, HOUR, MINUTE, rfc3339
 
 ROUNDS_EVERY_S = 5
+FEW_SENSORS = 50  # with more, changes of coverage are gathered until the next rounds
 STEP_BACK_S = 15 * MINUTE  # the clock is held through a smaller step back, and followed through a larger
 
 
 class Machine:
     def __init__(self, site: Site, simulator: Simulator, *, warm_up_s: float | None = None) -> None:
         self.works = works = Works(site, simulator, warm_up_s)
-        self.sensors = Sensors(works)
         self.incidents = Incidents(works)
         self.dosing = Dosing(works)
         self.rounds_s = 0.0  # when the timers are next looked at
         self._responding = Responding(works, self.incidents)
-        self._desk = Desk(works, self.incidents, self._announce, self.sensors.knows)
-        self._alarms_changed = False
+        self._desk = Desk(works, self.incidents, self._announce)
+        self._unreviewed = False  # only ever true within one event
 
     @property
     def job(self) -> Job | None:
@@ -49,13 +50,12 @@ class Machine:
             self._read(event)
         elif not isinstance(event, Tick):
             self._expire()  # first, so that nothing stale can be approved or built on
-            self._review_alarms()
             if isinstance(event, Command):
                 self._desk.handle(event)
             else:
                 self._take_answer(event)
-            self.rounds_s = 0.0
-        if self._alarms_changed or self.works.outputs.now_s >= self.rounds_s:
+            self.rounds_s, self._unreviewed = 0.0, True
+        if self._unreviewed or self.works.outputs.now_s >= self.rounds_s:
             self._do_rounds()
         return self.works.outputs.take()
 
@@ -74,7 +74,7 @@ class Machine:
         ]
 
     def view(self, maps: bool = False) -> Json:
-        return view(self.works, self.sensors, self.incidents, maps)
+        return view(self.works, self.incidents, maps)
 
     def snapshot(self) -> Json:
         return snapshots.take(self)
@@ -95,6 +95,7 @@ class Machine:
         works.devices.rewind(now_s)
         works.agenda.drop("routine")
         works.ordered_doses, works.samples, self.dosing.memory, self.rounds_s = [], [], None, 0.0
+        works.calm_since_s = min(works.calm_since_s, now_s)
         works.twin.reset()
         works.twin.advance(works.outputs.now_s)
         if incident := self.incidents.open:
@@ -103,6 +104,7 @@ class Machine:
                 min(incident.alarmed_s, now_s),
             )
             self.incidents.start_over()
+            self.incidents.show()
 
     def _keep_time(self, now_s: float) -> None:
         outputs, twin = self.works.outputs, self.works.twin
@@ -127,52 +129,63 @@ class Machine:
             works.outputs.audit("device", inputs=reading._asdict(), unavailable=unavailable)
             self._responding.devices_changed()
             self.rounds_s = 0.0
-        if changes := self.sensors.observe(reading):
+        if changes := works.sensors.observe(reading):
             self._announce(changes)
 
     def _announce(self, changes: list[Alarm]) -> None:
         works = self.works
-        if changes and self.incidents.open is None and (believed := works.water_alarms()[0]):
-            self.incidents.begin(f"sensor {believed[0].sensor}: {believed[0].reason}")
+        if not changes:
+            return
+        works.sensors.note(changes)
+        works.sensors.weigh_alarms()
+        self.incidents.begin_if_alarmed()
         for alarm in changes:
             incident_id = self.incident_id if alarm.kind == "water_quality" else None
             message = AlertMessage.model_validate(alarm.payload() | {"incident_id": incident_id})
             payload = works.outputs.publish("alert", message, retain=False)
-            works.outputs.audit("alarm", message=payload, inputs=self.sensors.grounds(alarm))
+            works.outputs.audit("alarm", message=payload, inputs=works.sensors.grounds(alarm))
             if alarm.kind == "low_residual" and alarm.state == "raised" and works.site.boosters.stations:
                 works.agenda.ask("routine", works.now_s + 5 * MINUTE)
-            self._alarms_changed = True
+        self._unreviewed = True
 
     def _take_answer(self, answer: Solved | SolveFailed) -> None:
         job = self.works.agenda.finish(answer.job_id)
         if job is None:
             return
         asker = self._responding if job.kind == "incident" else self.dosing
-        if isinstance(answer, Solved):
-            asker.solved(job, answer.result)
-        else:
+        if isinstance(answer, SolveFailed):
             asker.failed(job, answer.reason[:500])
+            return
+        try:
+            asker.solved(job, answer.result)
+        except ValidationError as error:
+            asker.failed(job, f"the answer cannot be read: {error.errors()[0]['msg']}")
 
     def _do_rounds(self) -> None:
         works, now_s = self.works, self.works.outputs.now_s
-        if now_s >= self.rounds_s:
+        timed = now_s >= self.rounds_s
+        if timed:
             self.rounds_s = now_s + ROUNDS_EVERY_S
             self._announce(works.detector.tick(now_s))
             self._expire()
             works.devices.compare_with_model(works.now_s, works.twin.is_running)
+        if works.sensors.weigh_alarms() or self._unreviewed:
+            self._unreviewed = False
+            self.incidents.review()
+        if timed:
             works.twin.follow()
-            self.sensors.report_coverage()
-        self._review_alarms()
+        if timed or len(works.site.sensors) <= FEW_SENSORS:
+            works.sensors.report_coverage()
+        self._start_solve()
+
+    def _start_solve(self) -> None:
+        works = self.works
         if works.site.boosters.stations and works.agenda.is_idle("routine"):
             works.agenda.ask("routine")
+        if self.incidents.open and works.agenda.is_idle("incident"):
+            works.agenda.ask("incident")
         if kind := works.agenda.next_kind():
             (self._responding if kind == "incident" else self.dosing).start()
-
-    def _review_alarms(self) -> None:
-        if self._alarms_changed:
-            self._alarms_changed = False
-            self.incidents.review()
-            self.sensors.report_coverage()
 
     def _expire(self) -> None:
         works = self.works

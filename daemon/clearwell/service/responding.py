@@ -35,12 +35,12 @@ class Responding:
         followed = self._followed_by_hand()
         by_hand = {action[:2] for action in followed}
         earliest_s = min(start["time_s"] for start in (finding.history_start, locate_from) if start)
-        doubted = {alarm.sensor for alarm in works.water_alarms()[1] if "chlorine" in alarm.parameters}
+        evidence = works.evidence(max(now_s - EVIDENCE_S, works.calm_since_s))
         question = IncidentQuestion(
             present=works.present(),
             finding=finding,
             locate_from=locate_from,
-            evidence=pack_evidence([*works.evidence(now_s - EVIDENCE_S, doubted), *works.samples]),
+            evidence=pack_evidence([*evidence, *works.samples]),
             pinned=incident.pinned,
             past_actions=works.devices.actual(earliest_s - DAY, takes_effect_s),
             current_actions=[*works.plans.entries_in_force(), *followed],
@@ -156,7 +156,7 @@ class Responding:
     def _propose(self, actions: list[Action], valid_until_s: int, details: Json, grounds: Json) -> None:
         works, incident, loop = self._works, self._incident, self._works.site.loop
         mode: Mode = works.site.control_mode
-        if mode == "automatic" and incident.needs_approval:
+        if mode == "automatic" and (incident.needs_approval or not incident.confirmed):
             mode = "approval"
         # Approved any later, the devices would move at other times than the ones verified.
         last_start_s = self._first_change_s(actions, works.now_s) + max(loop.device_grace_min, 5) * MINUTE

@@ -1,73 +1,131 @@
-"""Readings on their way to the detector, the newest of each signal, and who is still watching."""
+"""Readings on their way to the detector, how far each alarm can be believed, and who is still watching."""
+
+from typing import Literal
 
 from clearwell.detection.alarms import Alarm
+from clearwell.detection.detector import Detector
+from clearwell.network.model import Network
 from clearwell.readings import Reading
 from clearwell.service.events import Json
 from clearwell.service.messages import CoverageMessage, LostSensor
-from clearwell.service.works import Works
+from clearwell.service.outputs import Outputs
+from clearwell.service.twin import Twin
+from clearwell.site import Site
 from clearwell.times import HOUR, rfc3339
+
+# A long zero may be a dead analyser or a contaminant that uses up all chlorine. Only a sample can tell.
+Credit = Literal["sound", "unproven", "faulty"]
+BY_FAULT: dict[str | None, Credit] = {
+    "stuck": "faulty",
+    "out_of_range": "faulty",
+    "bad_quality": "faulty",
+    "zero": "unproven",
+}
+STILL_SHORT_SHARE = 0.7
 
 
 class Sensors:
-    def __init__(self, works: Works) -> None:
-        self._works = works
-        self._nodes = works.network.node_index
+    def __init__(self, site: Site, network: Network, twin: Twin, outputs: Outputs) -> None:
+        self.detector = Detector(site.detection, site.chemistry.minimum_mg_l, site.sensors)
         # By sensor and parameter: the newest reading, and the twin's chlorine for it.
         self.newest: dict[str, dict[str, tuple[Reading, float | None]]] = {}
+        self.doubts: dict[str, Credit] = {}  # by water-quality alarm; the others are sound
+        self._site, self._nodes, self._twin, self._outputs = site, network.node_index, twin, outputs
+        self._water: dict[str, Alarm] = {}
+        self._faults: dict[str, dict[str, Alarm]] = {}  # by sensor
 
     def observe(self, reading: Reading) -> list[Alarm]:
-        twin, expected, lowest = self._works.twin, None, None
+        expected = lowest = None
         if reading.parameter == "chlorine" and (node := self._nodes.get(reading.sensor)) is not None:
-            expected, lowest = twin.chlorine_mg_l(node, reading.time_s), twin.lowest_mg_l(node)
+            expected, lowest = self._twin.chlorine_mg_l(node, reading.time_s), self._twin.lowest_mg_l(node)
         signals = self.newest.setdefault(reading.sensor, {})
         known = signals.get(reading.parameter)
-        if known is None or not reading.time_s < known[0].time_s <= self._works.outputs.now_s:
+        if known is None or not reading.time_s < known[0].time_s <= self._outputs.now_s + HOUR:
             signals[reading.parameter] = reading, expected
-        return self._works.detector.observe(reading, expected, lowest_mg_l=lowest)
+        return self.detector.observe(reading, expected, lowest_mg_l=lowest)
+
+    def note(self, changes: list[Alarm]) -> None:
+        for alarm in changes:
+            if alarm.kind == "low_residual":
+                continue
+            held = self._water if alarm.kind == "water_quality" else self._faults.setdefault(alarm.sensor, {})
+            held[alarm.alarm_id] = alarm
+            if not alarm.active:
+                del held[alarm.alarm_id]
+                self.doubts.pop(alarm.alarm_id, None)
+
+    def weigh_alarms(self) -> bool:
+        """Update the doubts from the faults; true if any changed. Silence casts no doubt on the past."""
+        before = dict(self.doubts)
+        for alarm_id, alarm in self._water.items():
+            faults = {signal: each.fault for each in self.faults(alarm.sensor) for signal in each.signals}
+            credits = {BY_FAULT.get(faults.get(signal), "sound") for signal in alarm.signals}
+            if "sound" not in credits:
+                self.doubts.setdefault(alarm_id, "unproven" if "unproven" in credits else "faulty")
+            elif "chlorine" not in faults and self._still_short(alarm.sensor):
+                self.doubts.pop(alarm_id, None)  # not sooner, as a mended sensor's alarm takes time to clear
+        return self.doubts != before
+
+    def water_alarms(self) -> list[tuple[Alarm, Credit]]:
+        """The active ones, oldest first."""
+        alarms = sorted(self._water.values(), key=lambda alarm: (alarm.raised_s, alarm.alarm_id))
+        return [(alarm, self.doubts.get(alarm.alarm_id, "sound")) for alarm in alarms]
+
+    def faults(self, sensor: str) -> list[Alarm]:
+        return list(self._faults.get(sensor, {}).values())
 
     def knows(self, sensor: str) -> bool:
-        return sensor in self.newest or sensor in self._works.site.sensors
+        return sensor in self.newest or sensor in self._site.sensors
 
     def grounds(self, alarm: Alarm) -> Json:
         """What an alarm rests on, for the audit: the newest readings, and the last hour of chlorine."""
-        newest = self.newest.get(alarm.sensor, {})
-        trail = self._works.detector.evidence(self._works.now_s - HOUR, (alarm.sensor,))
+        newest = sorted(self.newest.get(alarm.sensor, {}).items())
+        judged = alarm.kind != "sensor_fault"
+        trail = self.detector.evidence(self._outputs.now_s - HOUR, (alarm.sensor,)) if judged else []
         return {
-            "readings": [
-                reading._asdict() | {"twin_mg_l": expected}
-                for _, (reading, expected) in sorted(newest.items())
-            ],
+            "readings": [reading._asdict() | {"twin_mg_l": expected} for _, (reading, expected) in newest],
             "chlorine": [item._asdict() for item in trail],
         }
 
     def report_coverage(self) -> None:
         """Publish which of the site's sensors are lost, if that has changed."""
-        works = self._works
         causes = {
-            alarm.sensor: alarm.fault or "faulty"
-            for alarm in works.detector.active()
-            if alarm.kind == "sensor_fault" and "chlorine" in alarm.parameters
+            sensor: alarm.fault or "faulty"
+            for sensor, faults in self._faults.items()
+            for alarm in faults.values()
+            if "chlorine" in alarm.parameters
         }
-        causes |= dict.fromkeys(works.detector.shelved(), "shelved")
-        sensors = works.site.sensors
+        causes |= dict.fromkeys(self.detector.shelved(), "shelved")
+        sensors = self._site.sensors
         lost = [{"sensor": sensor, "cause": causes[sensor]} for sensor in sensors if sensor in causes]
-        shown = works.outputs.retained.get("coverage")
+        shown = self._outputs.retained.get("coverage")
         if shown is None or (shown["lost"], shown["sensors"]) != (lost, len(sensors)):
             message = CoverageMessage(
-                updated_at=rfc3339(works.now_s),
+                updated_at=rfc3339(int(self._outputs.now_s)),
                 sensors=len(sensors),
                 watching=len(sensors) - len(lost),
                 lost=[LostSensor(**each) for each in lost],
             )
-            works.outputs.publish("coverage", message)
+            self._outputs.publish("coverage", message)
 
-    def snapshot(self) -> list[list]:
-        return [
-            [*reading, expected] for signals in self.newest.values() for reading, expected in signals.values()
-        ]
+    def snapshot(self) -> Json:
+        newest = [[*reading, twin] for signals in self.newest.values() for reading, twin in signals.values()]
+        return {"detector": self.detector.snapshot(), "newest": newest, "doubts": dict(self.doubts)}
 
-    def restore(self, data: list[list]) -> None:
-        self.newest = {}
-        for *fields, expected in data:
+    def restore(self, data: Json) -> None:
+        self.detector.restore(data["detector"])
+        self.newest, self._water, self._faults = {}, {}, {}
+        for *fields, expected in data["newest"]:
             reading = Reading(*fields)
             self.newest.setdefault(reading.sensor, {})[reading.parameter] = reading, expected
+        self.note(self.detector.active())
+        self.doubts = dict(data["doubts"])
+
+    def _still_short(self, sensor: str) -> bool:
+        if (newest := self.newest.get(sensor, {}).get("chlorine")) is None:
+            return False
+        reading, expected = newest
+        minimum = self._site.chemistry.minimum_mg_l
+        return reading.good and reading.value < (
+            minimum if expected is None else STILL_SHORT_SHARE * expected
+        )

@@ -27,7 +27,7 @@ def take(machine: "Machine") -> Json:
         "rounds_s": machine.rounds_s,
         "retained": dict(works.outputs.retained),
         "agenda": works.agenda.snapshot(),
-        "detector": works.detector.snapshot(),
+        "calm_since_s": works.calm_since_s,
         "devices": works.devices.snapshot(),
         "twin": works.twin.snapshot(),
         "plans": works.plans.snapshot(),
@@ -35,7 +35,7 @@ def take(machine: "Machine") -> Json:
         "ordered_doses": [list(dose) for dose in works.ordered_doses],
         "dosing_memory": machine.dosing.memory,
         "samples": [list(sample) for sample in works.samples],
-        "sensors": machine.sensors.snapshot(),
+        "sensors": works.sensors.snapshot(),
         "incidents": machine.incidents.snapshot(),
     }
 
@@ -50,14 +50,14 @@ def put_back(machine: "Machine", data: Json) -> None:
     works.outputs.now_s, machine.rounds_s = data["now_s"], data["rounds_s"]
     works.outputs.retained = dict(data["retained"])
     works.agenda.restore(data["agenda"])
-    works.detector.restore(data["detector"])
+    works.calm_since_s = data["calm_since_s"]
     works.devices.restore(data["devices"])
     works.plans.restore(data["plans"])
     works.dosing.restore(data["dosing"])
     works.ordered_doses = [Injection(*dose) for dose in data["ordered_doses"]]
     works.samples = [Evidence(*sample) for sample in data["samples"]]
     machine.dosing.memory = data["dosing_memory"]
-    machine.sensors.restore(data["sensors"])
+    works.sensors.restore(data["sensors"])
     machine.incidents.restore(data["incidents"])
     if data["twin"] is None:
         return

@@ -30,7 +30,7 @@ CATCH_UP_S = 6 * HOUR
 OUTLOOK_S, OUTLOOK_EVERY_S = 5 * HOUR, 2 * HOUR
 WARM_UP_NODE_DAYS = 5000  # ten days for a small town, and never less than the look-back
 LEVEL_SLACK_M = 0.5  # a level further outside its tank than this is not believed
-SKEW_S = 10 * MINUTE  # a reading may be dated this far past the stretch
+SKEW_S = 10 * MINUTE  # a reading may be dated this far outside the stretch
 
 
 class Twin:
@@ -96,7 +96,11 @@ class Twin:
 
     def note_level(self, reading: Reading) -> None:
         tank, tanks = self._tank_by_id.get(reading.sensor), self._network.tanks
-        if tank is None or not reading.good or not self.state.time_s <= reading.time_s <= self.end_s + SKEW_S:
+        if (
+            tank is None
+            or not reading.good
+            or not self.state.time_s - SKEW_S <= reading.time_s <= self.end_s + SKEW_S
+        ):
             return
         believable = -LEVEL_SLACK_M <= reading.value <= tanks.max_level_m[tank] + LEVEL_SLACK_M
         if believable and reading.time_s >= self._levels.get(tank, (0.0, 0.0))[0]:

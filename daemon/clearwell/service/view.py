@@ -3,12 +3,11 @@
 from clearwell.readings import Reading
 from clearwell.service.events import Json
 from clearwell.service.incidents import Incidents
-from clearwell.service.sensors import Sensors
 from clearwell.service.works import Works
 from clearwell.times import rfc3339
 
 
-def view(works: Works, sensors: Sensors, incidents: Incidents, maps: bool) -> Json:
+def view(works: Works, incidents: Incidents, maps: bool) -> Json:
     retained, now_s = works.outputs.retained, works.now_s
     plan, job = works.plans.latest, works.agenda.job
     measures = works.twin.measures(now_s)
@@ -18,7 +17,7 @@ def view(works: Works, sensors: Sensors, incidents: Incidents, maps: bool) -> Js
         "control_mode": works.site.control_mode,
         "time": rfc3339(now_s) if now_s else None,
         "solving": job.kind if job else None,
-        "sensors": _sensors(works, sensors),
+        "sensors": _sensors(works),
         "alarms": [alarm.payload() for alarm in works.detector.active()],
         "incident": retained.get("incident"),
         "plan": retained.get("plan"),
@@ -41,7 +40,8 @@ def view(works: Works, sensors: Sensors, incidents: Incidents, maps: bool) -> Js
     return shown | {"maps": _maps(works, incidents)} if maps else shown
 
 
-def _sensors(works: Works, sensors: Sensors) -> list[Json]:
+def _sensors(works: Works) -> list[Json]:
+    sensors = works.sensors
     faulty, shelved = works.detector.faulty(), works.detector.shelved()
     rows = [
         _signal(reading, expected, works.outputs.now_s)

@@ -1,10 +1,6 @@
 """The parts that the loop's decisions share: what is known of the network, and the ways out."""
 
-from collections.abc import Container
-
 from clearwell.boosters.schedule import design_doses
-from clearwell.detection.alarms import Alarm
-from clearwell.detection.detector import Detector
 from clearwell.detection.evidence import Evidence
 from clearwell.network.actions import Action, Injection
 from clearwell.ports import Simulator
@@ -15,6 +11,7 @@ from clearwell.service.jobs import Present
 from clearwell.service.outputs import Outputs
 from clearwell.service.packing import pack_state
 from clearwell.service.schedules import outside, switched, within
+from clearwell.service.sensors import Sensors
 from clearwell.service.twin import Inputs, Twin
 from clearwell.site import Site
 from clearwell.times import HOUR, MINUTE
@@ -25,15 +22,17 @@ class Works:
         self.site, self.network = site, simulator.network
         self.outputs = Outputs()
         self.agenda = Agenda(self.outputs)
-        self.detector = Detector(site.detection, site.chemistry.minimum_mg_l, site.sensors)
         self.devices = Devices(self.network, site.response, site.loop.device_grace_min * MINUTE)
         self.twin = Twin(site, simulator, self._inputs, warm_up_s)
+        self.sensors = Sensors(site, self.network, self.twin, self.outputs)
+        self.detector = self.sensors.detector
         self.plans: Dispatcher[Action] = Dispatcher("plan", self.network, self.outputs, self._order_actions)
         self.dosing: Dispatcher[Injection] = Dispatcher(
             "dosing", self.network, self.outputs, self._order_doses
         )
         self.ordered_doses: list[Injection] = []  # past and future
         self.samples: list[Evidence] = []
+        self.calm_since_s = 0  # when the last incident ended
 
     @property
     def now_s(self) -> int:
@@ -64,29 +63,14 @@ class Works:
             state=pack_state(state), water=water.to_dict(), decay_scale=self.twin.decay_scale, doses=doses
         )
 
-    def evidence(self, since_s: float, without: Container[str] = ()) -> list[Evidence]:
-        nodes = self.network.node_index
-        return [item for item in self.detector.evidence(since_s, nodes) if item.sensor not in without]
-
-    def water_alarms(self) -> tuple[list[Alarm], list[Alarm]]:
-        """The active water-quality alarms: those to believe, and those from a faulty instrument.
-
-        Silence does not count as such a fault. It says nothing against what the sensor showed before.
-        """
-        active = self.detector.active()
-        broken = {
-            (alarm.sensor, signal)
-            for alarm in active
-            if alarm.kind == "sensor_fault" and alarm.fault != "silent"
-            for signal in alarm.signals
+    def evidence(self, since_s: float) -> list[Evidence]:
+        """Chlorine at the sensors that the model has a place for, less those under doubt."""
+        doubted = {
+            alarm.sensor
+            for alarm, credit in self.sensors.water_alarms()
+            if credit != "sound" and "chlorine" in alarm.parameters
         }
-        believed: list[Alarm] = []
-        doubted: list[Alarm] = []
-        for alarm in active:
-            if alarm.kind == "water_quality":
-                sound = any((alarm.sensor, signal) not in broken for signal in alarm.signals)
-                (believed if sound else doubted).append(alarm)
-        return believed, doubted
+        return self.detector.evidence(since_s, self.network.node_index.keys() - doubted)
 
     def _inputs(self, start_s: int, end_s: int) -> Inputs:
         return self.devices.actual(start_s, end_s), [dose for dose in self.doses(start_s, end_s) if dose.rate]
