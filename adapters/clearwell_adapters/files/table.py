@@ -182,7 +182,7 @@ def _header_row(top: list[Row], is_header: Callable[[list[str]], bool] | None, p
             candidates.append(at)
         elif len(cells) >= usual and (is_number(cells[0]) or _DATE.match(cells[0])):
             break
-    candidates = [at for at in candidates if len(filled[at]) >= wide]
+    candidates = [at for at in candidates if len(filled[at]) + (not top[at][1][0]) >= wide]
     if not candidates:
         raise InputError(f"{path}, line {top[0][0]}: no header; the first row should name the columns")
     known = [at for at in candidates if is_header and is_header(top[at][1])]

@@ -50,9 +50,7 @@ def parse_times(
     if day_first is None:
         day_first = _day_comes_first(cells, note)
     stamps = {text: parse_stamp(text, day_first) for text in dict.fromkeys(cells)}
-    times: list[float] = []
-    first, last = stamps[cells[0]], stamps[cells[-1]]
-    backwards = bool(first and last and first.replace(tzinfo=None) > last.replace(tzinfo=None))
+    local = []
     for row, text in enumerate(cells):
         stamp = stamps[text]
         if stamp is None:
@@ -60,14 +58,22 @@ def parse_times(
             raise TimeError(row, f"{cause}; write it as in 2026-01-05 14:30:00")
         if not 1970 <= stamp.year < 2200:
             raise TimeError(row, f"{text!r} is not between the years 1970 and 2200")
-        time_s = (stamp if stamp.tzinfo else stamp.replace(tzinfo=zone)).timestamp()
-        if zone is not UTC and not stamp.tzinfo and times:
-            # An autumn hour comes twice. The order of the rows tells which one is meant.
-            later_s = stamp.replace(tzinfo=zone, fold=1).timestamp()
-            if later_s > time_s and (later_s <= times[-1] if backwards else time_s < times[-1]):
-                time_s = later_s
-        times.append(time_s)
-    return times
+        local.append(stamp if stamp.tzinfo else stamp.replace(tzinfo=zone))
+    if zone is UTC:
+        return [stamp.timestamp() for stamp in local]
+    order = -1 if local[0] > local[-1] else 1
+    return _unfolded(local[::order], rows_share_times=len(stamps) < 0.7 * len(cells) - 2)[::order]
+
+
+def _unfolded(stamps: list[datetime], rows_share_times: bool) -> list[float]:
+    """An autumn hour comes twice. The order of the rows tells which one is meant."""
+    times_s: list[float] = []
+    for stamp in stamps:
+        time_s = stamp.timestamp()
+        if times_s and (time_s < times_s[-1] or (time_s == times_s[-1] and not rows_share_times)):
+            time_s = max(time_s, stamp.replace(fold=1).timestamp())
+        times_s.append(time_s)
+    return times_s
 
 
 def _day_comes_first(cells: list[str], note: Callable[[str], None]) -> bool:

@@ -58,7 +58,7 @@ class Channel(Packed):
     back_count: int = 0
     back_since_s: float = NEVER
     former: float | None = None  # the level before a lasting change was accepted
-    former_until_s: float = NEVER
+    accepted_s: float = NEVER
     low: bool = False
     low_count: int = 0
     low_since_s: float = NEVER
@@ -99,7 +99,7 @@ class Channel(Packed):
 
     def accept_level(self, time_s: float) -> None:
         """End a departure by taking the present value as normal."""
-        self.former, self.former_until_s = self.anchor, time_s + 7 * DAY
+        self.former, self.accepted_s = self.anchor, time_s
         self.baseline.restart(self.value, time_s, forget_day=True)
         self.baseline.count = max(self.baseline.count, 1)
         if self.twin is not None:
@@ -171,7 +171,7 @@ class Channel(Packed):
         if not self.departed:
             self._measure_slide(sample, sensitivity)
         if sample.twin is not None and self.trust.proven:
-            self._measure_shortfall(sample, sensitivity)
+            self._measure_shortfall(sample, sample.twin, sensitivity)
 
     def _fall(self, level: float, sample: Sample, band: float) -> float:
         """A fall from `level` in bands. It must also go half a band below whatever is excused."""
@@ -197,20 +197,22 @@ class Channel(Packed):
             if score > self.score and score >= SUSPECT:
                 self.score, self.reference = score, earlier
 
-    def _measure_shortfall(self, sample: Sample, sensitivity: float) -> None:
+    def _measure_shortfall(self, sample: Sample, twin: float, sensitivity: float) -> None:
         """Catch chlorine that stays under a proven twin's, as when a booster masks a contaminant."""
         trust = self.trust
         expected = trust.predict(trust.recent_low)
-        score = (expected - sample.value) * sensitivity / max(0.25 * expected, 4 * trust.error_mg_l, 0.05)
-        if score < 1 and not self.departed:
-            self.short_since_s = NEVER
-        elif self.short_since_s == NEVER and not self.departed:
-            self.short_since_s = sample.time_s
-        elif score > self.score and sample.time_s - self.short_since_s >= TIMING_H * HOUR / 2:
-            self.score, self.reference = score, expected
+        band = max(0.25 * expected, 4 * trust.error_mg_l, 0.05) / sensitivity
+        if not self.departed:
+            if trust.predict(twin) - sample.value < band:
+                self.short_since_s = NEVER
+            elif self.short_since_s == NEVER:
+                self.short_since_s = sample.time_s
+        lasting = self.short_since_s != NEVER and sample.time_s - self.short_since_s >= TIMING_H * HOUR
+        if lasting and expected - sample.value > self.score * band:
+            self.score, self.reference = (expected - sample.value) / band, expected
 
     def _is_former(self, sample: Sample, band: float) -> bool:
-        if self.former is None or sample.time_s > self.former_until_s:
+        if self.former is None or sample.time_s - self.accepted_s > 7 * DAY:
             return False
         low, high = sorted((self.former, self.baseline.level))
         return not self.departed and low - band / 2 < sample.value < high + band / 2

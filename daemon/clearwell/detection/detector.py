@@ -47,7 +47,7 @@ class Detector:
         """
         sensor, parameter, value, time_s, good = reading
         if parameter not in PROFILES:
-            if parameter == "state" and good:
+            if parameter == "state" and good and isfinite(value):
                 if self._states.get(sensor, value) != value:
                     self._switched_s = max(self._switched_s, time_s)
                 self._states[sensor] = value

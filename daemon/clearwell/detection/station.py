@@ -122,7 +122,10 @@ class Station:
         self._note_falling()
 
     def _check_health(self, channel: Channel, value: float, time_s: float) -> None:
-        at_zero = channel.parameter == "chlorine" and value <= ZERO_MG_L
+        zero_mg_l = ZERO_MG_L
+        if channel.departed and time_s - channel.departed_s > 2 * DAY:  # a dead analyser may still jitter
+            zero_mg_l = max(zero_mg_l, 0.1 * channel.anchor)
+        at_zero = channel.parameter == "chlorine" and value <= zero_mg_l
         limit_s = self.context.settings.zero_fault_after_h * HOUR
         if (at_zero or channel.departed) and self._borne_out(channel):
             limit_s = max(limit_s, BORNE_OUT_ZERO_S)
@@ -205,8 +208,7 @@ class Station:
         if channel.departed:
             reason = reasons.departure(signal, channel, self.context.minimum_mg_l)
             return self.board.hold("water_quality", signal, channel.parameter, time_s, reason)
-        accepted = channel.former_until_s == time_s + 7 * DAY
-        outcome = reasons.departure_end(signal, channel, accepted)
+        outcome = reasons.departure_end(signal, channel, accepted=channel.accepted_s == time_s)
         return self.board.release("water_quality", signal, time_s, outcome)
 
     def _note_falling(self) -> None:

@@ -92,4 +92,4 @@ class TwinTrust(Packed):
         self.weight = min(max((self.slope / gain - 0.05) / 0.2, 0.0), 1.0) if tried else 1.0
         self.credible = self.weight > 0.5 if tried else abs(gain - 1) < LEVEL_MATCH
         close = self.covariance**2 > 0.5 * self.twin_variance * self.reading_variance
-        self.proven = tried and self.credible and close
+        self.proven = tried and close and self.slope > gain / 2

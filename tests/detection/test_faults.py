@@ -1,0 +1,73 @@
+from math import nan
+
+import pytest
+from pytest import approx
+
+from tests.detection.feeds import START_S, Feed, steps
+
+
+def faults(feed):
+    return [(alarm.fault, alarm.state) for alarm in feed.alarms("sensor_fault")]
+
+
+@pytest.mark.parametrize(
+    ("fault", "noise", "signal"),
+    [
+        ("silent", 0.01, {"chlorine": None}),
+        ("stuck", 0, {"chlorine": 1.5}),
+        ("out_of_range", 0.01, {"chlorine": -999}),
+        ("out_of_range", 0.01, {"chlorine": nan}),
+        ("bad_quality", 0.01, {"chlorine": 0, "good": False}),
+    ],
+)
+def test_a_faulty_sensor_leaves_the_evidence_until_it_recovers(fault, noise, signal):
+    feed = Feed().run(30, chlorine=1.5)
+    feed.noise = noise
+    feed.run(38, **signal)
+    assert faults(feed) == [(fault, "raised")]
+    assert "not covered" in feed.alarms()[0].reason
+    assert (feed.detector.faulty(), feed.detector.evidence(0)) == ({"a"}, [])
+    feed.noise = 0.01
+    feed.run(40, chlorine=1.5)
+    assert [(alarm.fault, alarm.state) for alarm in feed.alarms()] == [(fault, "cleared")]
+    assert not feed.detector.faulty()
+    assert feed.detector.evidence(0)
+
+
+def test_a_configured_sensor_that_never_reports_is_silent():
+    feed = Feed(sensors=["a", "b"]).run(2, chlorine=1.5)
+    assert [(alarm.sensor, alarm.fault) for alarm in feed.alarms()] == [("b", "silent")]
+    assert faults(feed.run(3, chlorine=1.5, chlorine_b=1.2)) == [("silent", "cleared")]
+
+
+def test_hourly_readings_are_not_silent_again_and_again():
+    assert len(Feed(3600).run(72, chlorine=1.5).alarms()) == 0
+
+
+def test_a_gap_is_not_time_spent_stuck():
+    feed = Feed().run(30, chlorine=1.5)
+    feed.noise = 0
+    assert faults(feed.run(50, chlorine=steps(1.5, (32, None), (49, 1.5)))) == [("silent", "cleared")]
+
+
+def test_hours_at_zero_stay_a_water_quality_alarm_and_stay_in_the_evidence():
+    feed = Feed().run(45, chlorine=steps(1.5, (30, 0)))
+    assert [(alarm.kind, alarm.state) for alarm in feed.alarms()] == [("water_quality", "raised")]
+    zeros = feed.detector.evidence(START_S + 30 * 3600)
+    assert len(zeros) == 15 * 12
+    assert all((item.observed_mg_l, item.expected_mg_l) == approx((0, 1.5), abs=0.03) for item in zeros)
+
+
+def test_a_day_at_zero_is_also_a_fault_unless_another_sensor_bears_it_out():
+    dead = steps(1.5, (30, 0))
+    alone = Feed().run(60, chlorine=dead, chlorine_b=1.5)
+    assert alone.raised_h("sensor_fault") == [approx(46)]
+    assert [alarm.kind for alarm in alone.detector.active()] == ["water_quality", "sensor_fault"]
+    assert faults(Feed().run(60, chlorine=dead, chlorine_b=steps(1.5, (33, 0.4)))) == []
+
+
+def test_a_dead_analyser_that_jitters_near_zero_is_found_in_the_end():
+    feed = Feed()
+    feed.run(30, chlorine=1.5).noise = 0.4
+    assert faults(feed.run(24 * 6, chlorine=0.03)) == [("zero", "raised")]
+    assert [alarm.state for alarm in feed.alarms("water_quality")] == ["raised"]

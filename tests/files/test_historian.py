@@ -1,0 +1,145 @@
+from datetime import UTC
+from zoneinfo import ZoneInfo
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from clearwell.errors import InputError
+from clearwell_adapters.files.historian import read_export
+from clearwell_adapters.files.tags import good_flags, recognise
+from clearwell_adapters.files.timestamps import parse_times
+
+NOON_S = 1768478400  # 2026-01-15 12:00 UTC
+A, B = "2026-01-15 12:00", "2026-01-15 12:05"
+
+
+@pytest.fixture(scope="module")
+def read(tmp_path_factory):
+    path = tmp_path_factory.mktemp("exports") / "works.csv"
+
+    def read(text, *arguments, **options):
+        path.write_text(text, encoding="utf-8")
+        return read_export(path, *arguments, **options).signals
+
+    return read
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"Time,Cl2,EVENT\n{A},1.5,False\n{B},1.25,True\n",
+        f"Time,Cl2\n{B},1.25\n{A},1.5\n",
+        f",Free chlorine (\u00b5g/L)\n{A},1500\n{B},1250\n",
+        f"Plant report\nFrom,{A}\n\nTime,Chlorine\n,mg/L\n{A},1.5\n{B},1.25\nAverage,1.375\n",
+        "Datum;Zeit;Chlor\n15.01.2026;12:00;1,5\n15.01.2026;12:05;1,25\n",
+        f"Tag,Timestamp,Value,Quality\nW.CL2,{A},1.5,Good\nPump,{A},1st on,Good\nw.cl2,{B},1.25,Good\n",
+        f"ts,sensor,parameter,value\n{NOON_S},works,chlorine,1.5\n{NOON_S + 300},works,chlorine,1.25\n",
+        f"time,sensor,value\n{A},Cl2,1.5\n{B},Cl2,1.25\n",
+    ],
+    ids=range(8),
+)
+def test_wide_and_long_exports_give_the_same_signal(read, text):
+    (signal,) = read(text)
+    assert (signal.sensor, signal.parameter) == ("works", "chlorine")
+    assert (list(signal.times_s), list(signal.values)) == ([NOON_S, NOON_S + 300], [1.5, 1.25])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "2026-01-15T13:00:00+01:00", "2026/01/15 12:00", "1/15/26 12:00 PM", "15/01/2026 12:00:00.000",
+        "15-Jan-26 12:00:00", "Thu, 15 Jan 2026 07:00:00 -0500", "January 15, 2026 12:00 pm", "20260115120000",
+        "2026-01-15 12:00:00 UTC", "46037.5", "1768478400000",
+    ],
+)  # fmt: skip
+def test_spellings_of_one_time(text):
+    assert parse_times([text], UTC, None, print) == [NOON_S]
+
+
+def test_day_and_month_are_told_apart_by_the_column_or_by_the_user(read):
+    notes = []
+    assert parse_times(["01/02/2026", "01/03/2026"], UTC, None, notes.append)[0] == NOON_S - 13.5 * 86400
+    assert "month first" in notes[0]
+    with pytest.raises(InputError, match=r"line 2.*--date-order"):
+        read("Time,Cl2\n01/02/2026 12:00,1\n")
+    assert read("Time,Cl2\n01/02/2026 12:00,1\n", day_first=True)[0].times_s[0] == NOON_S + 17 * 86400
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize(
+    ("clocks", "step_s"), [("1:30 2:00 2:30 2:00 2:30 3:00", 1800), ("1:00 2:00 2:00 3:00", 3600)]
+)
+def test_the_autumn_hour_comes_twice(clocks, step_s, order):
+    cells = [f"2026-10-25 0{clock}" for clock in clocks.split()][::order]
+    times_s = parse_times(cells, ZoneInfo("Europe/Berlin"), None, print)[::order]
+    assert [time_s - times_s[0] for time_s in times_s] == [step_s * at for at in range(len(cells))]
+
+
+def test_quality_columns_and_words_mark_bad_readings(read):
+    (signal,) = read(
+        f"Time,Cl2,Cl2 quality\n{A},1.5,192\n{B},0,24\n{B}:30,I/O Timeout,192\n{B}:40,<0.02,192\n"
+    )
+    assert (list(signal.good), signal.values[3]) == ([1, 0, 0, 1], 0.02)
+
+
+@pytest.mark.parametrize(
+    ("cells", "good"),
+    [
+        ("Bad Bad Good", "001"),
+        ("0 0 1", "110"),
+        ("1 1 0", "110"),
+        ("true true false", "110"),
+        ("0 0 192", "001"),
+    ],
+)
+def test_quality_codes(cells, good):
+    assert good_flags(cells.split()) == [flag == "1" for flag in good]
+
+
+def test_names_tell_stations_apart(read):
+    signals = read(f"Time,NORTH_CL2,NORTH_PH,SOUTH_CL2,Flow\n{A},1,7,1,5\n")
+    assert [signal.sensor for signal in signals] == ["NORTH", "NORTH", "SOUTH", "works"]
+
+
+@pytest.mark.parametrize(
+    ("name", "parameter"),
+    [
+        ("B_CL2_VAL", "chlorine"), ("FreeChlorine", "chlorine"), ("WaterQuality.pH", "ph"), ("Tp", "temperature"),
+        ("TP1_CL2", "chlorine"), ("Cl2 sample flow", "flow"), ("Redox (mV)", "orp"), ("Chloride", None),
+        ("EVENT", None), ("cl2_label", None), ("CL2_SP", None), ("Phosphate", None), ("pH status", None),
+    ],
+)  # fmt: skip
+def test_usual_names(name, parameter):
+    assert recognise(name) == parameter
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("Time,Cl2\n", "no readings"),
+        ("Place,Cl2\nnorth,1\n", "no column holds dates"),
+        (f"Time,Cl2\n{A},1\n2026-13-45 12:00,1\n{B},1\n", "line 3, column 'Time'"),
+        (f"Time,Cl2\n{A},1\n{B},1.2.3\n", "line 3, column 'Cl2'"),
+        (f"Time,X\n{A},1\n", "--signal COLUMN=PARAMETER"),
+    ],
+)
+def test_what_cannot_be_read_is_named(read, text, message):
+    with pytest.raises(InputError, match=message):
+        read(text)
+
+
+CELLS = st.sampled_from(
+    ["Time", "Cl2", "tag", "value", "quality", A, "12:00", "1/2/26", "1,5", "0", "", '"', "<"]
+)
+
+
+@settings(max_examples=300, deadline=None, derandomize=True)
+@given(st.lists(st.lists(CELLS, max_size=4), max_size=4), st.sampled_from(["", "Time;Cl2;quality\n"]))
+def test_any_table_gives_signals_or_a_message(read, rows, header):
+    try:
+        signals = read(header + "\n".join(";".join(row) for row in rows))
+    except InputError as error:
+        assert "works.csv" in str(error)
+    else:
+        assert any(signal.times_s for signal in signals)
