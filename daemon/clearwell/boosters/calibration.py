@@ -93,6 +93,6 @@ def fit_to_sensors(
 
 
 def _misfit(modelled: np.ndarray, observed: np.ndarray) -> np.ndarray:
-    """A heavy-tailed loss, as fronts arrive early or late. A sensor's errors persist, so it has a fixed weight."""
+    """Heavy-tailed, as fronts come early or late. A sensor's errors persist, so its weight is fixed."""
     spread = 0.02 + 0.03 * np.median(np.abs(observed))
     return 12 * np.log1p(((modelled - observed) / spread) ** 2 / 3).mean(axis=-1)

@@ -68,7 +68,7 @@ def redose(
     history: History | None = None,
     timezone: str = "UTC",
 ) -> Dosing:
-    """The stations' doses for the next day. `evidence` holds healthy sensors only; `chemistry` is unscaled."""
+    """Doses for the next day. `evidence` holds healthy sensors only; `chemistry` is unscaled."""
     network, now_s, kept = simulator.network, state.time_s, _recall(memory)
     if not settings.stations:
         return Dosing([], kept.model_dump(mode="json"), kept.fit.decay_scale, "design")
@@ -108,7 +108,7 @@ def redose(
             limits = limits.capped(np.array([kept.held.get(station.id, 0) for station in settings.stations]))
         rates = horizon.optimise(limits, guess)
 
-    doses = limits.injections(np.round(rates, 4))
+    doses = limits.injections(np.round(rates, 5))
     forecast = horizon.forecast(doses) or ()
     kept.time_s = now_s
     published = [

@@ -12,7 +12,7 @@ from scipy.optimize import linprog
 from scipy.sparse import csc_array, eye_array, hstack
 
 TOLERANCE_MG_L = 1e-5
-ROWS_A_ROUND = 250
+ROWS_A_ROUND = 1500
 
 
 class Linear(NamedTuple):
@@ -21,8 +21,16 @@ class Linear(NamedTuple):
     base: np.ndarray
     slope: np.ndarray
 
+    @classmethod
+    def through(cls, doses: np.ndarray, values: np.ndarray, slope: np.ndarray) -> "Linear":
+        return cls(cls(values, slope).at(-doses), slope)
+
     def at(self, doses: np.ndarray) -> np.ndarray:
-        return self.base + self.slope @ doses.astype(self.slope.dtype)
+        return self.base + self.change(doses)
+
+    def change(self, doses: np.ndarray) -> np.ndarray:
+        # Not `@`: waking BLAS's threads takes far longer than a product of this size.
+        return np.einsum("ij,j->i", self.slope, doses.astype(self.slope.dtype))
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +67,7 @@ class Programme:
     def __init__(self, problem: DoseProblem, start: np.ndarray | None = None) -> None:
         self.problem = p = problem
         least = p.residual.at(p.lowest)
-        # Rows read `slope @ (doses - lowest) >= need`. What is over a limit at the lowest doses may get no worse.
+        # Rows read `slope @ (doses - lowest) >= need`. What is over a limit anyway may get no worse.
         self._need = np.concatenate(
             [
                 p.floor_mg_l - least,
@@ -79,14 +87,14 @@ class Programme:
         count = len(prices)
         limit = np.concatenate([prices, np.full(2 * count, np.inf)])
         excess = np.where(limit > 0, self._excess(self._start), -np.inf)
-        rows = np.union1d(self._rows[excess[self._rows] > -0.01], _worst(excess, -0.002))
+        rows = np.union1d(self._rows[excess[self._rows] > -0.02], _worst(excess, -0.01))
         while True:
             doses, duals = self._solve_rows(rows, limit[rows])
             excess = np.where(limit > 0, self._excess(doses), -np.inf)
             excess[rows] = -np.inf
             if excess.max(initial=0) <= TOLERANCE_MG_L:
                 break
-            rows = np.union1d(rows, _worst(excess, -0.001))
+            rows = np.union1d(rows, _worst(excess, -0.01))
         self._rows, self._start = rows, doses
         every_dual = np.zeros(3 * count)
         every_dual[rows] = duals
@@ -98,9 +106,8 @@ class Programme:
 
     def _excess(self, doses: np.ndarray) -> np.ndarray:
         p = self.problem
-        added = (doses - p.lowest).astype(p.residual.slope.dtype)
-        rise = p.residual.slope @ added
-        return self._need - np.concatenate([rise, -rise, -(p.consumed.slope @ added)])
+        rise = p.residual.change(doses - p.lowest)
+        return self._need - np.concatenate([rise, -rise, -p.consumed.change(doses - p.lowest)])
 
     def _solve_rows(self, rows: np.ndarray, prices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Solve the dual, whose basis is as small as the number of doses, however many samples there are."""

@@ -9,7 +9,7 @@ from clearwell.network.actions import Injection
 from clearwell.transport import Operator, forward
 from clearwell.transport.operator import STAGNANT_M3S
 
-BATCH_VALUES = 8_000_000  # recorded at once
+BATCH = 32  # scenarios recorded at once
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,17 +46,18 @@ class Samples:
 
 
 def unit_responses(
-    operator: Operator, scenarios: Sequence[list[Injection]], samples: Samples
+    operator: Operator, scenarios: Sequence[list[Injection]], samples: Samples, peaks: Samples
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The residual and the chlorine consumed, each (samples, scenarios)."""
-    batch = max(8, BATCH_VALUES // (operator.step_count * len(samples.nodes)))
-    residual, applied = (np.empty((len(samples.step), len(scenarios)), np.float32) for _ in range(2))
-    for first in range(0, len(scenarios), batch):
-        some = list(scenarios[first : first + batch])
-        for into, decay in ((residual, True), (applied, False)):
-            run = forward(operator, some, record=samples.nodes, decay=decay)
-            into[:, first : first + batch] = samples.pick(run.concentration)
-    return residual, np.maximum(applied - residual, 0)
+    """The residual at `samples` and the chlorine consumed at `peaks`, each (samples, scenarios)."""
+    residual, consumed = (np.empty((len(samples.step), len(scenarios)), np.float32) for _ in range(2))
+    for first in range(0, len(scenarios), BATCH):
+        batch = slice(first, first + BATCH)
+        left, given = (
+            forward(operator, scenarios[batch], record=samples.nodes, decay=decay).concentration
+            for decay in (True, False)
+        )
+        residual[:, batch], consumed[:, batch] = samples.pick(left), peaks.pick(given) - peaks.pick(left)
+    return residual, np.maximum(consumed, 0)
 
 
 def chlorine_used_g(operator: Operator, doses: Sequence[Injection]) -> float:

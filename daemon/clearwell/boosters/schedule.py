@@ -1,4 +1,4 @@
-"""Dose schedules on the local clock. A rate is mg/L at a flow-paced station and g/s at a constant-mass one."""
+"""Dose schedules on the local clock. Rates are mg/L if flow-paced and g/s if constant-mass."""
 
 from collections.abc import Iterable, Sequence
 from datetime import datetime
