@@ -125,10 +125,10 @@ def test_dose_and_ramp_limits_hold_however_often_it_is_asked(settled):
 def test_the_thm_limit_holds_back_the_doses(net3, monkeypatch, most_nodes):
     monkeypatch.setattr(horizon, "MOST_NODES", most_nodes)
     free = rig(net3, margin_mg_l=2.0, ramp_mg_l_h=2.0)
-    limited = fork(free, settings=BoosterSettings(**free.settings.model_dump() | {"thm": {"limit_ug_l": 45}}))
-    assert free.follow(24).thm_max_ug_l > 50
+    limited = fork(free, settings=BoosterSettings(**free.settings.model_dump() | {"thm": {"limit_ug_l": 52}}))
+    assert free.follow(24).thm_max_ug_l > 60
     assert limited.follow(24).chlorine_kg_day > 1
-    assert limited.hours[-1][2] <= 45
+    assert limited.hours[-1][2] <= 52
 
 
 def test_without_readings_it_ramps_back_to_the_design_schedule(settled):
