@@ -13,6 +13,7 @@ class Present(BaseModel):
     state: Json
     water: Json
     decay_scale: float
+    demand_factors: Json | None  # by node
     doses: list[Injection]  # from now on, as they stand
 
 

@@ -11,11 +11,19 @@ from clearwell.readings import Reading
 from clearwell.response.forecast import Forecast, forecast_plume
 from clearwell.response.planner import plan_response
 from clearwell.response.situation import Budget, Situation
+from clearwell.service.demand import Adjusted
 from clearwell.service.events import Job, Solve, Solved
 from clearwell.service.flowing import Stretch, chlorine_and_carbon, flow, measure
-from clearwell.service.jobs import DosingAnswer, DosingQuestion, Finding, IncidentAnswer, IncidentQuestion
+from clearwell.service.jobs import (
+    DosingAnswer,
+    DosingQuestion,
+    Finding,
+    IncidentAnswer,
+    IncidentQuestion,
+    Present,
+)
 from clearwell.service.messages import Source
-from clearwell.service.packing import unpack_evidence, unpack_state
+from clearwell.service.packing import unpack_array, unpack_evidence, unpack_state
 from clearwell.service.schedules import not_over, switched, within
 from clearwell.site import Site
 from clearwell.source.locate import locate
@@ -47,13 +55,15 @@ def _respond(
     stopwatch: Stopwatch,
     workers: Workers | None,
 ) -> IncidentAnswer:
-    finding = _find(question, now_s, site, simulator)
+    # The plan itself is verified on the model as it is written, with the config's margin on demand.
+    twin = _as_tracked(simulator, question.present)
+    finding = _find(question, now_s, site, twin)
     present, start_s, network = question.present, question.takes_effect_s, simulator.network
     state, water = unpack_state(present.state), Water.from_dict(present.water)
 
     def run(state: HydraulicState, water: Water, end_s: int, actions: list[Action]) -> Stretch:
         actions = [*question.stuck, *actions]
-        return flow(simulator, site, state, water, end_s, actions, present.doses, present.decay_scale)
+        return flow(twin, site, state, water, end_s, actions, present.doses, present.decay_scale)
 
     if start_s > now_s:
         meanwhile = run(state, water, start_s, question.current_actions)
@@ -93,6 +103,10 @@ def _respond(
         forecast=forecast.payload(),
         plume_gone=_unreacted_mg_l(network, site, forecast, untouched) < site.loop.all_clear_mg_l,
     )
+
+
+def _as_tracked(simulator: Simulator, present: Present) -> Simulator:
+    return Adjusted(simulator, unpack_array(present.demand_factors) if present.demand_factors else None)
 
 
 def _find(question: IncidentQuestion, now_s: int, site: Site, simulator: Simulator) -> Finding:
@@ -148,7 +162,7 @@ def _dose(question: DosingQuestion, site: Site, simulator: Simulator) -> DosingA
         water = chlorine_and_carbon(Water.from_dict(question.history["water"]))
         history = History(unpack_state(question.history), water, question.past_actions, question.past_doses)
     dosing = redose(
-        simulator,
+        _as_tracked(simulator, present),
         unpack_state(present.state),
         chlorine_and_carbon(Water.from_dict(present.water)),
         question.actions,

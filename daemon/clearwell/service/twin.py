@@ -14,6 +14,7 @@ from clearwell.network.hydraulics import HydraulicState
 from clearwell.network.measures import tank_levels_m
 from clearwell.ports import Simulator
 from clearwell.readings import Reading
+from clearwell.service.demand import Adjusted, DemandTracker
 from clearwell.service.events import Json
 from clearwell.service.flowing import STEP_S, Stretch, flow, measure, new_water
 from clearwell.service.messages import Measures
@@ -50,6 +51,7 @@ class Twin:
         affordable_s = min(WARM_UP_NODE_DAYS // network.node_count, 10) * DAY
         self._warm_up_s = warm_up_s or max(affordable_s, lookback_s, DAY)
         self.decay_scale = 1.0
+        self.demand = DemandTracker(network)
         self.reset()
 
     def reset(self) -> None:
@@ -64,6 +66,7 @@ class Twin:
         self._levels: dict[int, tuple[float, float]] = {}  # by tank: the newest reading's time and value
         self._lowest = np.zeros(self._network.node_count, np.float32)
         self._outlook_s = 0
+        self._measured: list[int] = []  # the tanks whose settled level is from a reading
 
     def advance(self, now_s: float) -> None:
         """Make the stretch cover now. However long the gap, this costs no more than a warm-up."""
@@ -75,6 +78,7 @@ class Twin:
             self.state = self._simulator.initial_state(int(start_s - self._warm_up_s) // HOUR * HOUR)
             self.past.checkpoint(self.state, self.water)
         else:
+            self._learn_demand()
             self._settle(self._stretch, int(self.end_s))
         while self.state.time_s < start_s:
             end_s = min(self.state.time_s + CATCH_UP_S, start_s)
@@ -162,6 +166,8 @@ class Twin:
             "levels": [[tank, *reading] for tank, reading in self._levels.items()],
             "lowest": pack_array(self._lowest),
             "outlook_s": self._outlook_s,
+            "measured": list(self._measured),
+            "demand_factors": self.demand.factors.tolist(),
         }
 
     def restore(self, data: Json | None) -> None:
@@ -173,6 +179,7 @@ class Twin:
         self.decay_scale, self.end_s = data["decay_scale"], self.state.time_s + STRETCH_S
         self._levels = {tank: (time_s, level_m) for tank, time_s, level_m in data["levels"]}
         self._lowest, self._outlook_s = unpack_array(data["lowest"]), data["outlook_s"]
+        self._measured, self.demand.factors = list(data["measured"]), np.array(data["demand_factors"])
         actions, doses = data["inputs"]
         self._look_ahead(([Action(*each) for each in actions], [Injection(*each) for each in doses]))
 
@@ -192,11 +199,20 @@ class Twin:
 
     def _run(self, end_s: int, inputs: Inputs, reports: bool = False) -> Stretch | None:
         try:
-            return flow(self._simulator, self._site, self.state, self.water, end_s, *inputs, self.decay_scale)
+            simulator = Adjusted(self._simulator, self.demand.by_node())
+            return flow(simulator, self._site, self.state, self.water, end_s, *inputs, self.decay_scale)
         except Exception as error:  # whatever is wrong with the model, detection goes on without it
             if reports:
                 self.problem = f"the model cannot be run: {error}"
             return None
+
+    def _learn_demand(self) -> None:
+        if self._stretch:
+            hydraulics = self._stretch.hydraulics
+            gained_m = self.levels_m(self.end_s) - hydraulics.end.tank_level_m
+            self.demand.learn(
+                hydraulics, {tank: gained_m[tank] for tank in self._measured if tank in self._levels}
+            )
 
     def _settle(self, stretch: Stretch | None, end_s: int) -> None:
         """Without a stretch, time passes and the water stands."""
@@ -206,5 +222,5 @@ class Twin:
             self.past.record(stretch)
         if self._levels:
             state = replace(state, tank_level_m=self.levels_m(end_s))
-        self.state, self._levels = state, {}
+        self.state, self._measured, self._levels = state, sorted(self._levels), {}
         self.past.checkpoint(self.state, self.water)

@@ -94,8 +94,12 @@ def _devices(works: Works) -> list[Json]:
 def _tanks(works: Works) -> list[Json]:
     network, levels = works.network, works.twin.levels_m(works.now_s)
     return [
-        {"id": network.node_ids[node], "level_m": round(float(level), 3)}
-        for node, level in zip(network.tanks.node, levels, strict=True)
+        {
+            "id": network.node_ids[node],
+            "level_m": round(float(level), 3),
+            "demand_factor": round(float(factor), 2),
+        }
+        for node, level, factor in zip(network.tanks.node, levels, works.twin.demand.factors, strict=True)
     ]
 
 

@@ -9,7 +9,7 @@ from clearwell.service.devices import Devices
 from clearwell.service.dispatch import Dispatcher
 from clearwell.service.jobs import Present
 from clearwell.service.outputs import Outputs
-from clearwell.service.packing import pack_state
+from clearwell.service.packing import pack_array, pack_state
 from clearwell.service.schedules import outside, switched, within
 from clearwell.service.sensors import Sensors
 from clearwell.service.twin import Inputs, Twin
@@ -59,8 +59,13 @@ class Works:
         state, water = self.twin.present(self.now_s)
         ahead_s = int(max(self.site.response.horizon_h, self.site.boosters.horizon_h) + 3) * HOUR
         doses = self.doses(self.now_s - 1, self.now_s + ahead_s)
+        factors = self.twin.demand.by_node()
         return Present(
-            state=pack_state(state), water=water.to_dict(), decay_scale=self.twin.decay_scale, doses=doses
+            demand_factors=None if factors is None else pack_array(factors, sparse=True),
+            state=pack_state(state),
+            water=water.to_dict(),
+            decay_scale=self.twin.decay_scale,
+            doses=doses,
         )
 
     def evidence(self, since_s: float) -> list[Evidence]:
