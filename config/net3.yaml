@@ -20,3 +20,8 @@ response:
 
 boosters:
   stations: [127, 183, 211]
+
+# Net3 is small: a longer search finds little more.
+loop:
+  first_plan_s: 1.5
+  revision_s: 1.5

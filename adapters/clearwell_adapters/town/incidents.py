@@ -9,12 +9,13 @@ from clearwell.network.actions import Injection
 from clearwell.network.model import Network
 from clearwell.settings import Settings
 from clearwell.times import HOUR
+from clearwell_adapters.town.settings import Duration, Rate
 
 
 class Contamination(Settings):
     node: str = Field(max_length=200)
-    rate_g_s: float = Field(4.0, gt=0, le=1e4)
-    duration_h: float = Field(6.0, ge=1 / 12, le=48)
+    rate_g_s: Rate = 4.0
+    duration_h: Duration = 6.0
 
     def starting(self, network: Network, start_s: int) -> Injection:
         return Injection(

@@ -20,7 +20,7 @@ def demo(
     headless: Annotated[
         bool, typer.Option("--headless", help="Run one incident flat out, and exit.")
     ] = False,
-    source: Annotated[str, typer.Option(metavar="NODE", help="Where the contaminant enters Net3.")] = "120",
+    source: Annotated[str, typer.Option(metavar="NODE", help="Where the contaminant enters Net3.")] = "111",
     rate_g_s: RateOption = 4.0,
     duration_h: DurationOption = 6.0,
     calm_h: CalmOption = 33,

@@ -1,0 +1,176 @@
+"""One incident, lived three times: with no action, under Clearwell, and with the source known."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from clearwell.errors import InputError
+from clearwell.network.actions import Injection
+from clearwell.network.model import Network
+from clearwell.ports import Simulator
+from clearwell.response.settings import Limits
+from clearwell.times import DAY, HOUR, MINUTE, rfc3339
+from clearwell_adapters.config.schema import Config
+from clearwell_adapters.drill.loop import Handover, Loop
+from clearwell_adapters.town.ledger import Ledger
+from clearwell_adapters.town.settings import TownSettings
+from clearwell_adapters.town.town import STEP_S, Start, Town
+
+LEARNING_S = DAY  # of calm before the earliest injection
+WINDOW_S = 2 * DAY  # from the injection to the reckoning
+_GONE_SHARE = 0.01  # of the injected mass: with less left and no incident open, the daemon is let off
+_SUPPLY_SLACK, _PRESSURE_SLACK_BAR = 0.01, 0.02  # worse than with no action by less than this is not worse
+
+Json = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Ground:
+    """What all the trials of a drill share."""
+
+    config: Config
+    model: Simulator
+    start: Start
+    seed: int
+
+    def town(self, number: int) -> Town:
+        return Town(self.config, self.model, self.start, self.seed * 1_000_003 + number)
+
+
+class Outcome(NamedTuple):
+    ledger: Ledger
+    left_kg: float
+
+
+def draw_incident(
+    network: Network, settings: TownSettings, start_s: int, seed: int, number: int
+) -> Injection:
+    """At any junction that is no dead end, at any time of the day after the learning."""
+    random = np.random.default_rng([seed, number, 3])
+    through = network.junctions[network.degree[network.junctions] > 1]
+    if not len(network.junctions):
+        raise InputError("the network has no junction to inject at")
+    node = int(random.choice(through if len(through) else network.junctions))
+    begins_s = start_s + LEARNING_S + STEP_S * int(random.integers(DAY // STEP_S))
+    lasts_s = STEP_S * max(round(random.uniform(*sorted(settings.incident_duration_h)) * HOUR / STEP_S), 1)
+    rate_g_s = float(f"{random.uniform(*sorted(settings.incident_rate_g_s)):.3g}")
+    return Injection(node, begins_s, begins_s + lasts_s, rate_g_s)
+
+
+def run_incident(ground: Ground, number: int) -> Json:
+    config, network = ground.config, ground.model.network
+    start_s = ground.start.state.time_s
+    injection = draw_incident(network, config.town, start_s, ground.seed, number)
+    with ground.town(number) as town:
+        town.injections.append(injection)
+        no_action = _finish(town, injection)
+    with ground.town(number) as town:
+        town.injections.append(injection)
+        loop = Loop(config, ground.model, town)
+        handover = _defend(loop, injection)
+        guarded = _finish(town, injection)
+    knowing, failures = guarded, loop.failures
+    if handover:
+        with ground.town(number) as town:
+            town.injections.append(injection)
+            informed = Loop(config, ground.model, town, told=injection)
+            informed.take_over(handover)
+            informed.think()
+            _defend(informed, injection)
+            knowing, failures = _finish(town, injection), failures + informed.failures
+    alarms_s = [time_s for time_s in loop.alarms_s("water_quality") if time_s > injection.start_s]
+    arms = {"": guarded, "_no_action": no_action, "_knowing": knowing}
+    return {
+        "number": number,
+        "source": network.node_ids[injection.node],
+        "start": rfc3339(injection.start_s),
+        "duration_h": round((injection.end_s - injection.start_s) / HOUR, 2),
+        "rate_g_s": injection.rate,
+        "detected_after_min": (alarms_s[0] - injection.start_s) / MINUTE if alarms_s else None,
+        **_location(loop, injection),
+        **{f"mass{arm}_kg": round(outcome.ledger.mass_kg, 3) for arm, outcome in arms.items()},
+        **{f"left{arm}_kg": round(outcome.left_kg, 3) for arm, outcome in arms.items()},
+        **_service(network, guarded.ledger, no_action.ledger, config.response.limits),
+        **_calm(loop, start_s, injection.start_s),
+        "plans": sum(sent.topic == "plan" for sent in loop.sent),
+        "still_open": loop.machine.incident_id is not None,
+        "solve_failures": failures,
+    }
+
+
+def run_calm(ground: Ground, number: int, days: int) -> Json:
+    start_s = ground.start.state.time_s
+    with ground.town(number) as town:
+        loop = Loop(ground.config, ground.model, town)
+        while town.now_s < start_s + days * DAY:
+            loop.read()
+            loop.think()
+        return _calm(loop, start_s, town.now_s) | {"solve_failures": loop.failures}
+
+
+def _defend(loop: Loop, injection: Injection) -> Handover | None:
+    """Run the loop through the window. The handover is from just before its first plan for this incident."""
+    town, handover = loop.town, None
+    injected_kg = injection.rate * (injection.end_s - injection.start_s) / 1000
+    while town.now_s < injection.start_s + WINDOW_S:
+        loop.read()
+        job = loop.machine.job
+        if handover is None and job and job.kind == "incident" and town.now_s > injection.start_s:
+            handover = loop.hand_over()
+        loop.think()
+        idle = town.now_s > injection.end_s and town.now_s % HOUR == 0 and not loop.machine.incident_id
+        if idle and town.left_kg() < _GONE_SHARE * injected_kg:
+            break
+    return handover
+
+
+def _finish(town: Town, injection: Injection) -> Outcome:
+    town.live_unwatched(injection.start_s + WINDOW_S)
+    return Outcome(town.ledger, town.left_kg())
+
+
+def _location(loop: Loop, injection: Injection) -> Json:
+    """The credible sets of the first incident after the injection: the first one published, and the last."""
+    source = loop.town.network.node_ids[injection.node]
+    told = [s.payload for s in loop.sent if s.topic == "incident" and s.time_s > injection.start_s]
+    sets = [
+        incident["credible_set"]
+        for incident in told
+        if incident["incident_id"] == told[0]["incident_id"] and incident["credible_set"]
+    ] or [[]]
+    return {
+        "in_first_set": source in sets[0],
+        "first_set_size": len(sets[0]),
+        "in_last_set": source in sets[-1],
+        "last_set_size": len(sets[-1]),
+        "incidents_opened": len({incident["incident_id"] for incident in told}),
+    }
+
+
+def _service(network: Network, ledger: Ledger, no_action: Ledger, limits: Limits) -> Json:
+    """Consumers who were at some step out of the limits, and worse off than they ever were with no action."""
+
+    def names(mask: np.ndarray) -> list[str]:
+        return [network.node_ids[node] for node in network.consumers[mask]]
+
+    supply, supply_before = (each.supply_share.min(axis=0) for each in (ledger, no_action))
+    low, low_before = (np.min(each.least_pressure_bar, axis=0) for each in (ledger, no_action))
+    high, high_before = (np.max(each.most_pressure_bar, axis=0) for each in (ledger, no_action))
+    too_low = low < np.minimum(limits.min_pressure_bar, low_before - _PRESSURE_SLACK_BAR)
+    too_high = high > np.maximum(limits.max_pressure_bar, high_before + _PRESSURE_SLACK_BAR)
+    return {
+        "cut_off": names(supply < np.minimum(limits.min_supply_share, supply_before - _SUPPLY_SLACK)),
+        "out_of_pressure": names(too_low | too_high),
+        "least_supply_share": round(float(supply.min(initial=1.0)), 4),
+        "least_pressure_bar": round(float(low.min()), 2) if len(low) else None,
+        "unmet_share": round(ledger.unmet_share, 6),
+    }
+
+
+def _calm(loop: Loop, start_s: int, end_s: int) -> Json:
+    return {
+        "calm_days": round((end_s - start_s) / DAY, 3),
+        "false_alarms": sum(time_s <= end_s for time_s in loop.alarms_s("water_quality")),
+        "calm_sensor_faults": sum(time_s <= end_s for time_s in loop.alarms_s("sensor_fault")),
+    }
