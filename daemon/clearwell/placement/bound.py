@@ -1,0 +1,76 @@
+"""A floor under the loss by Lagrangian relaxation, and the sites that it proves useless.
+
+Give each event a price. No layout's benefit exceeds the sum of the prices plus what its sites offer above
+them, and the most that sites can offer is a knapsack. Subgradient steps move the prices to tighten that.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from clearwell.placement.greedy import improve
+from clearwell.placement.problem import Problem, Solution
+
+ITERATIONS = 1200
+PATIENCE = 25  # steps without progress before their length is halved
+
+
+class Relaxed(NamedTuple):
+    solution: Solution  # at least as good as the one given
+    useful: np.ndarray  # (nodes,): every better layout keeps to these sites
+
+
+def relax(problem: Problem, chosen: Sequence[int]) -> Relaxed:
+    best, loss, bound = list(chosen), problem.loss(chosen), 0.0
+    prices, direction = problem.best_by_event(best), np.zeros(problem.event_count)
+    useful, narrowed = problem.limits.open_to([]), problem
+    length, stalled, tolerance = 1.0, 0, 1e-9 * problem.worst
+    for _ in range(ITERATIONS):
+        offered, taken, shortfall = _best_offer(narrowed, narrowed.gains(prices), useful)
+        floor = problem.worst - prices.sum() - offered
+        useful = useful & (floor + shortfall <= loss + tolerance)
+        stalled = 0 if floor > bound + 1e-4 * (loss - bound) else stalled + 1
+        bound = max(bound, floor)
+        if stalled == PATIENCE:
+            length, stalled, narrowed = length / 2, 0, narrowed.only(useful)
+            trial = improve(narrowed, _affordable(problem, taken))
+            if problem.loss(trial) < loss - tolerance:
+                best, loss = trial, problem.loss(trial)
+        above = taken[narrowed.site] * (narrowed.benefit > prices[narrowed.event])
+        excess = np.bincount(narrowed.event, above, problem.event_count) - 1
+        direction = np.where((prices <= 0) & (excess < 0), 0, excess) + 0.6 * direction
+        if bound >= loss - tolerance or length < 1e-3 or not direction.any():
+            break
+        prices = np.maximum(prices + length * (loss - floor) / (direction @ direction) * direction, 0)
+    return Relaxed(Solution(best, loss, loss if bound >= loss - tolerance else float(bound)), useful)
+
+
+def _best_offer(
+    problem: Problem, gains: np.ndarray, useful: np.ndarray
+) -> tuple[float, np.ndarray, np.ndarray]:
+    """The tighter of the count's knapsack and the budget's."""
+    limits, gains = problem.limits, gains * useful
+    offers = [_knapsack(gains, np.ones(len(gains)), len(gains) if limits.count is None else limits.count)]
+    if np.isfinite(limits.budget):
+        offers.append(_knapsack(gains, np.maximum(limits.cost, 1e-12), limits.budget + 1e-12 * len(gains)))
+    return min(offers, key=lambda offer: offer[0])
+
+
+def _knapsack(gains: np.ndarray, sizes: np.ndarray, room: float) -> tuple[float, np.ndarray, np.ndarray]:
+    """The fractional optimum: its value, the share taken of each site, and the least that forcing a site in costs."""
+    order = np.argsort(-gains / sizes)
+    taken = np.zeros(len(gains))
+    taken[order] = np.clip((room - np.cumsum(sizes[order])) / sizes[order] + 1, 0, 1)
+    taken[gains <= 0] = 0
+    left_out = taken < 1
+    rate = (gains[left_out] / sizes[left_out]).max(initial=0)
+    return float(gains @ taken), taken, np.maximum(rate * sizes - gains, 0)
+
+
+def _affordable(problem: Problem, taken: np.ndarray) -> list[int]:
+    chosen: list[int] = []
+    for site in np.flatnonzero(taken == 1):
+        if problem.limits.open_to(chosen)[site]:
+            chosen.append(int(site))
+    return chosen

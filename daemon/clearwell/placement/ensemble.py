@@ -1,0 +1,143 @@
+"""Simulating the events: those of one hour share their flows, and go through the chemistry side by side."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from clearwell.network.actions import Injection
+from clearwell.network.chemistry import Chemistry
+from clearwell.network.hydraulics import HydraulicState
+from clearwell.placement.events import Events
+from clearwell.placement.impacts import Impacts
+from clearwell.placement.settings import EventSettings
+from clearwell.ports import Simulator, Workers
+from clearwell.times import DAY, HOUR
+from clearwell.transport import Operator, Water, build_operator, fresh_water, react
+from clearwell.transport.compiled import kernel
+from clearwell.transport.lanes import WIDTH, aligned_rows, greater, lesser, load, spread, store
+
+STEP_S = 300
+LEAST_DROP_MG_L = 0.05  # a residual that hovers at the minimum is not tipped over by a mere trace
+_EVENTS_PER_TASK = 255
+_SAME_MG_L = 1e-4
+_NEVER = 1e6
+
+
+class _Case(NamedTuple):
+    simulator: Simulator
+    chemistry: Chemistry
+    horizon_s: int
+    events: Events
+
+
+class _Task(NamedTuple):
+    state: HydraulicState
+    water: Water
+    events: np.ndarray
+
+
+def simulate_events(
+    simulator: Simulator,
+    chemistry: Chemistry,
+    settings: EventSettings,
+    events: Events,
+    workers: Workers,
+    progress: Callable[[int], object] = lambda events_done: None,
+) -> Impacts:
+    case = _Case(simulator, chemistry, settings.horizon_h * HOUR, events)
+    tasks, undetected, entries = list(_tasks(case, settings.warm_up_days)), np.zeros(len(events.node)), []
+    for first in range(0, len(tasks), 2 * workers.count):
+        some = tasks[first : first + 2 * workers.count]
+        for task, (volumes, found) in zip(some, workers.map(_simulate, case, some), strict=True):
+            undetected[task.events] = volumes
+            entries += found
+            progress(len(task.events))
+    columns = (np.concatenate(column) for column in zip(*entries, strict=True))
+    return Impacts(simulator.network.node_count, settings.horizon_h, events.node, undetected, *columns)
+
+
+def alarm_level(normal_mg_l: np.ndarray, minimum_mg_l: float) -> np.ndarray:
+    """The residual below which an event shows. Where chlorine is low without one, it never does."""
+    level = np.minimum(minimum_mg_l, normal_mg_l - LEAST_DROP_MG_L)
+    return np.where((normal_mg_l >= minimum_mg_l) & (level > 0), level, -np.inf).astype(np.float32)
+
+
+def _tasks(case: _Case, warm_up_days: int) -> Iterator[_Task]:
+    state = case.simulator.initial_state(case.simulator.origin_s)
+    water = fresh_water(case.simulator.network, case.chemistry)
+    for _ in range(warm_up_days):
+        state, water = _advance(case, state, water, DAY)
+    for hour in range(24):
+        starting = np.flatnonzero(case.events.hour == hour)
+        for first in range(0, len(starting), _EVENTS_PER_TASK):
+            yield _Task(state, water, starting[first : first + _EVENTS_PER_TASK])
+        state, water = _advance(case, state, water, HOUR)
+
+
+def _operator(case: _Case, state: HydraulicState, water: Water, seconds: int) -> Operator:
+    hydraulics = case.simulator.simulate(state, state.time_s + seconds)
+    decay = case.chemistry.bulk_decay_per_day, case.chemistry.wall_decay_m_per_day
+    return build_operator(case.simulator.network, hydraulics, STEP_S, water, *decay, reactive=True)
+
+
+def _advance(case: _Case, state: HydraulicState, water: Water, seconds: int) -> tuple[HydraulicState, Water]:
+    operator = _operator(case, state, water, seconds)
+    after = react(operator, case.chemistry, [[]], water, keep_water=True).water
+    assert after is not None
+    return operator.hydraulics.end, after.merged(_SAME_MG_L)
+
+
+def _simulate(case: _Case, task: _Task) -> tuple[np.ndarray, list[tuple[np.ndarray, ...]]]:
+    """Each event's whole volume, and pieces of the table's four columns."""
+    operator, events, start_s = (
+        _operator(case, task.state, task.water, case.horizon_s),
+        case.events,
+        task.state.time_s,
+    )
+    nodes = np.arange(case.simulator.network.node_count)
+    scenarios: list[list[Injection]] = [[]]  # the first has no event
+    for e in task.events:
+        scenarios.append(
+            [Injection(events.node[e], start_s, start_s + events.duration_s[e], -events.chlorine_g_s[e])]
+        )
+    numbers = np.r_[-1, task.events].astype(np.int32)
+    scenarios += [[]] * (-len(scenarios) % WIDTH)
+    first_step, drunk = aligned_rows(len(nodes)), aligned_rows(operator.step_count)
+    totals, entries = [], []
+    for first in range(0, len(scenarios), WIDTH):
+        chlorine = react(
+            operator, case.chemistry, scenarios[first : first + WIDTH], task.water, nodes
+        ).concentration
+        if first == 0:
+            level = alarm_level(chlorine[:, :, 0], case.chemistry.minimum_mg_l)
+        first_step[:] = _NEVER
+        _watch(chlorine.reshape(-1, WIDTH), level, operator.consumed_m3, first_step, drunk)
+        del chlorine  # a city's is half a gigabyte
+        so_far = np.cumsum(drunk, axis=0, dtype=float).astype(np.float32)
+        node, lane = np.nonzero(first_step < _NEVER)
+        step = first_step[node, lane].astype(int)
+        entries.append(
+            (numbers[first + lane], node.astype(np.int32), (step + 1) * STEP_S / HOUR, so_far[step, lane])
+        )
+        totals.append(so_far[-1])
+    return np.concatenate(totals)[1 : len(numbers)], entries
+
+
+@kernel
+def _watch(
+    chlorine: np.ndarray,
+    level: np.ndarray,
+    consumed_m3: np.ndarray,
+    first_step: np.ndarray,
+    drunk: np.ndarray,
+) -> None:
+    """Each node's first step below its level, and each step's volume consumed below it."""
+    steps, nodes = level.shape
+    for step in range(steps):
+        volume = spread(0)
+        for node in range(nodes):
+            low = lesser(greater((level[step, node] - load(chlorine, step * nodes + node)) * 1e30, 0), 1)
+            volume += low * consumed_m3[step, node]
+            store(first_step, node, lesser(load(first_step, node), step + (1 - low) * _NEVER))
+        store(drunk, step, volume)
