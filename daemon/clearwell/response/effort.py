@@ -50,9 +50,10 @@ class Effort:
         if self._whole:
             self._whole.spend(evaluations)
 
-    def part(self, share: float, less_seconds: float = 0.0) -> "Effort":
+    def part(self, share: float, less_seconds: float = 0.0, most_evaluations: float = math.inf) -> "Effort":
         """This share of what is left."""
-        return Effort(self.stopwatch, (self.seconds - less_seconds) * share, self.evaluations * share, self)
+        evaluations = min(self.evaluations * share, most_evaluations)
+        return Effort(self.stopwatch, (self.seconds - less_seconds) * share, evaluations, self)
 
 
 def assess_all(

@@ -70,8 +70,9 @@ def _saving(problem: Problem, count: int, plan: Outcome, usual: Outcome) -> str:
         "recovery": f"{clearing(plan)} against {clearing(usual)}; ",
     }[problem.settings.objective]
     return (
-        f"{count} action{'s' * (count != 1)}: {aim}{plan.mass_kg:.4g} kg consumed against {usual.mass_kg:.4g} kg "
-        f"with no action, and {plan.left_kg:.4g} kg left in the network against {usual.left_kg:.4g} kg."
+        f"{count} action{'s' * (count != 1)}: {aim}"
+        f"{plan.mass_kg:.4g} kg consumed against {usual.mass_kg:.4g} kg with no action, "
+        f"and {plan.left_kg:.4g} kg left in the network against {usual.left_kg:.4g} kg."
     )
 
 

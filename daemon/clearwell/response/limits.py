@@ -79,6 +79,12 @@ class Envelope:
             no_solution=float(self._usually_converges and not hydraulics.converged),
         )
 
+    def rules_out(self, part: Hydraulics) -> bool:
+        """Whether part of a run already breaks a limit, whatever the rest does."""
+        supply = self._supply(part)
+        drained = (supply.below_reserve_m > self._allowed_below_m + 1e-6).any()
+        return bool(drained or (supply.excess[0] > self._allowed[0]).any())
+
     def _supply(self, run: Hydraulics) -> Supply:
         arrays = run.times_s, run.pressure_m, run.consumed_m3s, run.unmet_m3s
         excess = np.zeros((2, 3, len(self._consumers)))

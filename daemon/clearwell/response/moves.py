@@ -1,6 +1,7 @@
 """Ways to change a plan."""
 
 from random import Random
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,6 +9,16 @@ from clearwell.response.problem import Problem
 from clearwell.response.timetable import Grid
 
 UNREACHED_DEVICES = 12  # all devices that the plume misses are tried, together, as often as this many others
+
+
+class Kind(NamedTuple):
+    """Hydrants, or valves and pumps: consecutive rows of the grid."""
+
+    rows: list[int]
+    cumulative_odds: list[float]
+
+    def pick(self, random: Random) -> int:
+        return random.choices(self.rows, cum_weights=self.cumulative_odds)[0]
 
 
 def with_span(grid: Grid, row: int, first: int, last: int, state: int) -> Grid:
@@ -30,67 +41,76 @@ def refilled(problem: Problem, grid: Grid, promise: np.ndarray, share: float = 1
     return changed
 
 
-def within_cap(problem: Problem, grid: Grid, worth: np.ndarray, keep: int = -1) -> Grid:
-    """Free the devices of least worth, hydrants first, until the operations are few enough."""
+def within_cap(
+    problem: Problem, grid: Grid, worth: np.ndarray, keep: int = -1, hydrants_first: bool = True
+) -> Grid:
+    """Free the devices of least worth until the operations are few enough."""
     timetable = problem.timetable
     while len(timetable.actions(grid)) > problem.max_operations:
         rows = [row for row in np.flatnonzero(grid.any(axis=1)).tolist() if row != keep] or [keep]
-        grid[min(rows, key=lambda row: (not timetable.is_hydrant[row], worth[row]))] = 0
+        grid[min(rows, key=lambda row: (hydrants_first and not timetable.is_hydrant[row], worth[row]))] = 0
     return grid
 
 
 class Mover:
     """Random moves, likelier at promising devices."""
 
-    def __init__(self, problem: Problem, promise: np.ndarray, random: Random) -> None:
-        self._problem, self._random = problem, random
+    def __init__(self, problem: Problem, promise: np.ndarray, random: Random, hydrant_share: float) -> None:
+        self._problem, self._random, self._hydrant_share = problem, random, hydrant_share
         timetable = problem.timetable
-        self._periods = timetable.shape[1]
+        self._periods, self._state_counts = timetable.shape[1], timetable.state_counts.tolist()
         self._worth = promise.sum(axis=1)
         self._noise = np.random.default_rng(random.getrandbits(64))
-        self._groups: list[tuple[list[int], list[float]]] = []
-        for members in (timetable.is_hydrant, ~timetable.is_hydrant):
-            if len(rows := np.flatnonzero(members)):
-                worth = self._worth[rows]
-                reached = (worth > 0) | (timetable.state_counts[rows] > 1)  # a pump acts from afar
-                missed = min(UNREACHED_DEVICES / max(np.count_nonzero(~reached), 1), 1.0)
-                odds = np.where(reached, 1.0, 0.4 * missed) + 2 * np.sqrt(worth / max(worth.max(), 1e-30))
-                self._groups.append((rows.tolist(), np.cumsum(odds).tolist()))
+        is_pump = timetable.state_counts > 1
+        hydrants, links = self._kind(timetable.is_hydrant), self._kind(~timetable.is_hydrant)
+        self._hydrants, self._links = hydrants if hydrants.rows else links, links if links.rows else hydrants
+        self._pumps = self._kind(is_pump)
 
     def __call__(self, grid: Grid) -> Grid:
-        changed = grid.copy()
-        random = self._random
-        rows, odds = self._groups[0 if random.random() < HYDRANT_MOVES else -1]
-        in_use = [row for row in dict.fromkeys(grid.nonzero()[0].tolist()) if rows[0] <= row <= rows[-1]]
-        row = random.choices(rows, cum_weights=odds)[0]
-        kind = random.random()
-        if in_use and kind < 0.2:  # hand one device's job to another
+        random, changed = self._random, grid.copy()
+        kind = self._hydrants if random.random() < self._hydrant_share else self._links
+        in_use = [
+            row for row in dict.fromkeys(grid.nonzero()[0].tolist()) if kind.rows[0] <= row <= kind.rows[-1]
+        ]
+        row, move = kind.pick(random), random.random()
+        if in_use and move < 0.12:  # hand one device's job to another
             other = random.choice(in_use)
-            changed[row], changed[other] = self._as_row(grid[other], row), self._as_row(grid[row], other)
-        elif in_use and kind < 0.3:
+            changed[row] = np.minimum(grid[other], self._state_counts[row])
+            changed[other] = np.minimum(grid[row], self._state_counts[other])
+        elif in_use and move < 0.2:
             changed[random.choice(in_use)] = 0
+        elif move < 0.26 and self._periods > 1 and kind is self._links:  # start or end a whole pattern sooner
+            period = random.randrange(self._periods - 1)
+            rows, (source, target) = slice(kind.rows[0], None), random.sample((period, period + 1), 2)
+            changed[rows, target] = grid[rows, source]
         else:
-            row = random.choice(in_use) if in_use and kind < 0.5 else row
-            first, last = self._set_span(changed, row)
-            while random.random() < 0.25:  # valves often work only in pairs
-                other = random.choices(rows, cum_weights=odds)[0]
-                changed[other, first : last + 1] = self._other_state(other, changed[other, first])
+            row = random.choice(in_use) if in_use and move < 0.4 else row
+            self._switch(changed, row, kind)
         worth = (self._worth + 1e-3 * self._worth.max() + 1e-30) * self._noise.lognormal(0, 1, len(grid))
         return within_cap(self._problem, changed, worth, keep=row)
 
-    def _set_span(self, grid: Grid, row: int) -> tuple[int, int]:
-        first, last = sorted(self._random.randrange(self._periods) for _ in range(2))
-        if self._random.random() < 0.2:
-            first = 0
-        grid[row, first : last + 1] = self._other_state(row, grid[row, self._random.randint(first, last)])
-        return first, last
+    def _switch(self, grid: Grid, row: int, kind: Kind) -> None:
+        """Change a device over some periods. Valves often work, or are safe, only with another or a pump."""
+        random = self._random
+        first, last = sorted(random.randrange(self._periods) for _ in range(2))
+        first = 0 if random.random() < 0.3 else first
+        rows = [row]
+        while random.random() < PAIR:
+            rows.append(kind.pick(random))
+        for row in rows:
+            count, state = self._state_counts[row], int(grid[row, random.randint(first, last)])
+            grid[row, first : last + 1] = (state + random.randint(1, count)) % (count + 1)
+        if kind is self._links and self._pumps.rows and random.random() < PUMPS:
+            for _ in range(3):
+                grid[self._pumps.pick(random), first : last + 1] = random.randrange(3)
 
-    def _other_state(self, row: int, state: int) -> int:
-        count = int(self._problem.timetable.state_counts[row])
-        return (int(state) + self._random.randint(1, count)) % (count + 1)
+    def _kind(self, members: np.ndarray) -> Kind:
+        rows = np.flatnonzero(members)
+        worth = self._worth[rows]
+        reached = worth > 0
+        missed = min(UNREACHED_DEVICES / max(np.count_nonzero(~reached), 1), 1.0)
+        odds = np.where(reached, 1.0, 0.5 * missed) + 2 * np.sqrt(worth / worth.max(initial=1e-30))
+        return Kind(rows.tolist(), np.cumsum(odds).tolist())
 
-    def _as_row(self, states: np.ndarray, row: int) -> np.ndarray:
-        return np.minimum(states, self._problem.timetable.state_counts[row])
 
-
-HYDRANT_MOVES = 0.35
+PAIR, PUMPS = 0.3, 0.25

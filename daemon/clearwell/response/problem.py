@@ -1,5 +1,6 @@
 """One planning cycle's question: what does a plan cost, and is it safe?"""
 
+import copy
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -19,6 +20,7 @@ from clearwell.times import HOUR
 
 LEAST_GAIN = 1e-5  # what an action must earn, however little the config asks
 MASS_TOLERANCE = 1e-6
+RELAXED_PRICE = 0.001
 
 
 class Assessment(NamedTuple):
@@ -101,6 +103,13 @@ class Problem:
             for fine in (False, True)
         }
 
+    def relaxed(self) -> "Problem":
+        """With a price on operations in place of the cap, so that a valve need not first displace a hydrant."""
+        relaxed = copy.copy(self)
+        relaxed.max_operations = 2 * self.max_operations
+        relaxed.action_price = max(self.action_price, RELAXED_PRICE)
+        return relaxed
+
     def assess(self, actions: Actions, fine: bool = False, bar: float = math.inf) -> Assessment:
         """The cheapest tests come first. A plan that costs `bar` or more is not tried at other demands."""
         breach, hydraulics = self.check(actions, fine)
@@ -114,10 +123,16 @@ class Problem:
 
     def check(self, actions: Actions, fine: bool) -> tuple[Breach, Hydraulics]:
         hydraulics = self.incident.run(actions, fine)
+        return self.breach(actions, hydraulics, fine), hydraulics
+
+    def rules_out(self, part: Hydraulics) -> bool:
+        return self._envelopes[False, 1.0].rules_out(part)
+
+    def breach(self, actions: Actions, hydraulics: Hydraulics, fine: bool) -> Breach:
         breach = self._envelopes[fine, 1.0].breach(hydraulics)
         if (extra := len(actions) - self.max_operations) > 0:
             breach = breach._replace(operations=extra / max(self.max_operations, 1))
-        return breach, hydraulics
+        return breach
 
     def check_margins(self, actions: Actions) -> Breach:
         for demand in self._demands:

@@ -1,56 +1,57 @@
-"""The default search: descend, anneal at the model's own step, then polish at the step of verification."""
+"""The default search. It descends to a good plan first; given time, it races chains from many starts."""
 
 import math
+from itertools import cycle, islice
 from random import Random
 
 from clearwell.ports import Workers
-from clearwell.response.annealing import COLD, HOT, anneal
+from clearwell.response.annealing import Stage, anneal
 from clearwell.response.descent import Found, descend
 from clearwell.response.effort import Effort, assess_all
 from clearwell.response.problem import Problem
+from clearwell.response.survey import survey
 from clearwell.response.timetable import Grid
 
-AMPLE = 4000  # evaluations: enough for several chains, and for a polish
-FINALISTS = 12
+RACE_FROM = 2000  # evaluations
+EVALUATIONS_A_CHAIN, MOST_CHAINS = 1400, 32
+
+# Counts of node-steps move in larger jumps than mass does, and need more heat.
+HEAT = {"mass": 0.03, "nodes": 0.08, "recovery": 0.05}
+EXPLORE = Stage(1.0, 0.25, hydrant_share=0.0, level_tolerance_m=0.3, relaxed=True)
+DEEPEN = Stage(0.5, 0.1, hydrant_share=0.15, level_tolerance_m=0.2, relaxed=True)
+REFINE = Stage(0.15, 0.03, hydrant_share=0.5, level_tolerance_m=0.05)
+POLISH = Stage(0.05, 0.005, hydrant_share=0.55, level_tolerance_m=0.02)
 
 
 def search(problem: Problem, starts: list[Grid], effort: Effort, workers: Workers, seed: int) -> list[Grid]:
     """Plans that seem safe, best first."""
-    random = Random(seed)
-    found = _assessed(problem, starts, effort, workers)
-    if not found:
-        return []
-    found += descend(problem, found[0], effort.part(0.6), workers)
-    best = _best_first(found)[0]
+    random, heat = Random(seed), HEAT[problem.settings.objective]
+
+    def advance(grids: list[Grid], count: int, stage: Stage, share: float) -> list[Found]:
+        stage = stage._replace(hot=stage.hot * heat, cold=stage.cold * heat)
+        return anneal(problem, list(islice(cycle(grids), count)), stage, effort.part(share), workers, random)
+
+    results = assess_all(problem, [problem.timetable.actions(grid) for grid in starts], effort, workers)
+    start = min((Found(r.cost, grid) for r, grid in zip(results, starts, strict=True)), key=lambda f: f.cost)
+    early = _grids(descend(problem, start, effort.part(0.6, most_evaluations=400), workers))
 
     affordable = effort.evaluations
     if math.isfinite(effort.seconds):
         affordable = min(affordable, effort.seconds * effort.spent / max(effort.elapsed, 1e-9))
-    if affordable < AMPLE:
-        heat = max(HOT * affordable / AMPLE / 2, COLD)
-        found += anneal(problem, [best], [2, 2], (heat, COLD), effort, workers, random)
-        return [plan.grid for plan in _best_first(found)]
+    if affordable < RACE_FROM:
+        return _grids(advance(early[:1], 2, POLISH, 1.0)) + early
 
-    found += anneal(problem, [best, *found[:1]], ROUNDS, (HOT, COLD), effort.part(0.88), workers, random)
-    rough = [plan.grid for plan in _best_first(found)]
-    finalists = _assessed(problem, rough[:FINALISTS], effort, workers, fine=True)
-    if finalists:
-        finalists += anneal(
-            problem, finalists[:1], [2, 2], (COLD, COLD / 5), effort, workers, random, fine=True
-        )
-    return [plan.grid for plan in _best_first(finalists)] + rough[FINALISTS:] if finalists else rough
+    chains = 2 * round(min(max(affordable / EVALUATIONS_A_CHAIN, 4), MOST_CHAINS) / 2)
+    grids = _grids(advance(survey(problem, effort.part(0.1), workers) or early[:1], chains, EXPLORE, 0.34))
+    grids = _grids(advance(grids, 2 * max(chains // 6, 1), DEEPEN, 0.38))
+    refined = advance(
+        [*grids[:3], *early[:1]] if chains > 8 else grids or early[:1], 4 if chains > 8 else 2, REFINE, 0.55
+    )
+    polished = advance(_grids(refined)[:1] or early[:1], 2, POLISH, 1.0)
+    return _grids(polished + refined) + early
 
 
-ROUNDS = [6, 6, 4, 4, 2, 2]
-
-
-def _assessed(
-    problem: Problem, grids: list[Grid], effort: Effort, workers: Workers, fine: bool = False
-) -> list[Found]:
-    results = assess_all(problem, [problem.timetable.actions(grid) for grid in grids], effort, workers, fine)
-    return _best_first([Found(result.cost, grid) for result, grid in zip(results, grids, strict=True)])
-
-
-def _best_first(found: list[Found]) -> list[Found]:
+def _grids(found: list[Found]) -> list[Grid]:
+    """Each safe plan once, best first."""
     distinct = {plan.grid.tobytes(): plan for plan in found if math.isfinite(plan.cost)}
-    return sorted(distinct.values(), key=lambda plan: plan.cost)
+    return [plan.grid for plan in sorted(distinct.values(), key=lambda plan: plan.cost)]
