@@ -133,7 +133,8 @@ def station_b(path):
             caught += [any(start_s <= t <= start_s + 2 * HOUR for t in raised) for start_s in starts_s]
             by_threshold += [dropped[span].min() < 0.6 for span in spans]
         print(
-            f"  2 h drops of {drop_mg_l} mg/L: {sum(caught)} of {len(caught)} caught; threshold {sum(by_threshold)}"
+            f"  2 h drops of {drop_mg_l} mg/L: {sum(caught)} of {len(caught)} caught; "
+            f"by the threshold {sum(by_threshold)}"
         )
 
 
@@ -156,7 +157,8 @@ def speed(sensors=100):
     began = time.process_time()
     size = len(json.dumps(detector.snapshot()))
     print(
-        f"snapshot: {size / sensors / 1e3:.1f} kB and {(time.process_time() - began) / sensors * 1e6:.0f} us a sensor"
+        f"snapshot: {size / sensors / 1e3:.1f} kB and "
+        f"{(time.process_time() - began) / sensors * 1e6:.0f} us a sensor"
     )
 
 

@@ -31,7 +31,7 @@ class Feed:
         self._chance = random.Random(1)
 
     def run(self, until_h, twin=None, good=True, **signals):
-        """Signals are named by parameter, at station "a", or as parameter_station. Zero stays exactly zero."""
+        """Signals are named by parameter, at station "a", or as parameter_station. Zero has no noise."""
         while (hour := (self.now_s - START_S) / HOUR) < until_h:
             for name, signal in signals.items():
                 parameter, _, sensor = name.partition("_")

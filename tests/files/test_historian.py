@@ -49,8 +49,8 @@ def test_wide_and_long_exports_give_the_same_signal(read, text):
     "text",
     [
         "2026-01-15T13:00:00+01:00", "2026/01/15 12:00", "1/15/26 12:00 PM", "15/01/2026 12:00:00.000",
-        "15-Jan-26 12:00:00", "Thu, 15 Jan 2026 07:00:00 -0500", "January 15, 2026 12:00 pm", "20260115120000",
-        "2026-01-15 12:00:00 UTC", "46037.5", "1768478400000",
+        "15-Jan-26 12:00:00", "Thu, 15 Jan 2026 07:00:00 -0500", "January 15, 2026 12:00 pm",
+        "20260115120000", "2026-01-15 12:00:00 UTC", "46037.5", "1768478400000",
     ],
 )  # fmt: skip
 def test_spellings_of_one_time(text):
@@ -105,7 +105,8 @@ def test_names_tell_stations_apart(read):
 @pytest.mark.parametrize(
     ("name", "parameter"),
     [
-        ("B_CL2_VAL", "chlorine"), ("FreeChlorine", "chlorine"), ("WaterQuality.pH", "ph"), ("Tp", "temperature"),
+        ("B_CL2_VAL", "chlorine"), ("FreeChlorine", "chlorine"), ("WaterQuality.pH", "ph"),
+        ("Tp", "temperature"), ("Leit", "conductivity"), ("Trueb", "turbidity"),
         ("TP1_CL2", "chlorine"), ("Cl2 sample flow", "flow"), ("Redox (mV)", "orp"), ("Chloride", None),
         ("EVENT", None), ("cl2_label", None), ("CL2_SP", None), ("Phosphate", None), ("pH status", None),
     ],

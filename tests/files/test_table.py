@@ -32,7 +32,8 @@ def read(tmp_path):
         CLEAN.replace(",", ",\t"),
         "sep=;\nDIAMETER;unit_cost\n100;7,5\n1.200;1.234,25\n",
         "Prices, 2026;\n;\n\nDiameter;Unit cost;\n100;7,50 \u20ac;\n;;\n1 200;1\u00a0234,25 \u20ac;\n",
-        'Prices\nExported,2026-01-05\n"Diameter", "Unit cost"\n100,"$7.50"\nDiameter,Unit cost\n1200,"1,234.25"',
+        'Prices\nExported,2026-01-05\n"Diameter", "Unit cost"\n'
+        '100,"$7.50"\nDiameter,Unit cost\n1200,"1,234.25"',
         'Note,Diameter,Unit cost\n"two\nlines",\uff11\uff10\uff10,7.5\n# a comment\n,1.2e3,1234.25,,\n',
     ],
     ids=range(10),

@@ -14,6 +14,7 @@ PEAK_QUANTILE = 0.9
 PEAK_FACTOR = 3.0
 NOISE_FACTOR = 4.0
 JUMP_FACTOR = 10.0
+DRIFT_FACTOR = 2.0
 
 
 @dataclass(slots=True)
@@ -24,6 +25,7 @@ class Baseline(Packed):
     noise: float = 0.0  # the mean distance of a sample from the level
     roughness: float = 0.0  # the mean distance of a sample from the one before
     usual_peak: float = 0.0  # a sustained deviation that nine hours in ten stay under
+    usual_range: float = 0.0  # from the lowest hour to the highest, on the past week's median day
     day_level: float = 0.0
     day_low: float = 0.0
     day_high: float = 0.0
@@ -33,6 +35,8 @@ class Baseline(Packed):
     values: "array[float]" = field(default_factory=doubles)
     hourly_levels: "array[float]" = field(default_factory=singles)
     hourly_peaks: "array[float]" = field(default_factory=singles)
+    daily_ranges: "array[float]" = field(default_factory=singles)
+    hours: int = 0
     hour_start_s: float = NEVER
     peak: float = 0.0
     previous: float = 0.0
@@ -43,12 +47,13 @@ class Baseline(Packed):
         """The deviation that this signal's own record makes unusual."""
         return max(PEAK_FACTOR * self.usual_peak, NOISE_FACTOR * self.noise)
 
-    def spread_for(self, value: float) -> float:
+    def spread_for(self, value: float, allow_drift: bool) -> float:
         """Down to half the spread for a jump: a signal that only ever drifts has no excuse for one."""
         spread, change = self.spread, abs(value - self.level)
-        if 2 * change < spread or len(self.values) < 3 or abs(value - self.values[-3]) < 0.8 * change:
-            return spread
-        return min(spread, max(spread / 2, JUMP_FACTOR * self.roughness))
+        drift = DRIFT_FACTOR * self.usual_range if allow_drift else 0.0
+        if 3 * change < spread or len(self.values) < 3 or abs(value - self.values[-3]) < 0.8 * change:
+            return max(spread, drift)
+        return max(min(spread, JUMP_FACTOR * self.roughness), spread / 2, drift / 2)
 
     @property
     def earlier_level(self) -> float:
@@ -98,6 +103,10 @@ class Baseline(Packed):
             push(self.hourly_levels, self.level, 24)
             levels = self.hourly_levels
             self.day_level, self.day_low, self.day_high = median(levels), min(levels), max(levels)
+            self.hours += 1
+            if self.hours % 24 == 0:
+                push(self.daily_ranges, self.day_high - self.day_low, 7)
+                self.usual_range = median(self.daily_ranges)
         self.hour_start_s, self.peak = time_s, 0.0
 
 

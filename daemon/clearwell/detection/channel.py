@@ -13,9 +13,10 @@ from clearwell.detection.trust import TIMING_H, TwinTrust
 from clearwell.times import DAY, HOUR, MINUTE
 
 SUSPECT = 0.7  # the share of its band at which a signal counts once another one agrees
-EASE = 3.0  # how much wider the band is after an operational change, a gap or a calibration
+EASE = 3.0  # the most that a band widens after an operational change, a gap or a calibration
 DEEP_FALL = 0.5  # losing this share of the chlorine always counts, however wide the band
 SLIDE_FALL = 0.4  # and so does losing this share of the day's high over three hours
+RISE = 1.4  # chlorine must rise this much further than it must fall: contaminants consume it
 CONFIRM_SAMPLES = 3
 RETURNED, RETURN_S = 0.6, 30 * MINUTE
 SETTLE_S, SETTLE_FALL_S = 12 * HOUR, 3 * DAY
@@ -71,19 +72,18 @@ class Channel(Packed):
     def departed(self) -> bool:
         return self.departed_s != NEVER
 
-    def measure(self, sample: Sample, sensitivity: float, eased: bool, presumed_mg_l: float) -> None:
-        """Set `score` and `reference`. `presumed_mg_l` stands in for the level until one is learned."""
+    def measure(self, sample: Sample, sensitivity: float, ease: float, presumed_mg_l: float) -> None:
+        """Set `score` and `reference`. `ease` widens the band; `presumed_mg_l` stands in for a level."""
         self.value, self.twin = sample.value, sample.twin
-        eased = eased or sample.time_s < self.eased_until_s
+        ease = 1.0 if self.departed else EASE if sample.time_s < self.eased_until_s else ease
         if self.parameter == "chlorine":
-            self._measure_chlorine(sample, sensitivity, eased, presumed_mg_l)
+            self._measure_chlorine(sample, sensitivity, ease, presumed_mg_l)
         else:
-            self._measure_other(sample, sensitivity, eased)
+            self._measure_other(sample, sensitivity, ease)
 
     def advance(self, sample: Sample, seconded: bool, settings: DetectionSettings, minimum: float) -> None:
         """Start, continue or end a departure by the measured sample, and learn from it if it is normal."""
-        step_s = min(sample.time_s - self.judged_s, self.health.interval_s * 2 + MINUTE, SLOWEST_INTERVAL_S)
-        self.judged_s = sample.time_s
+        step_s = self._step_to(sample.time_s)
         if self.departed:
             if sample.twin is not None and self.trust.age_s and not self.trust.credible:
                 self._reconsider_twin(sample.value, sample.twin, step_s)
@@ -96,6 +96,18 @@ class Channel(Packed):
             if not self.missed:
                 self.out_count = 0
             self._learn(sample, step_s)
+
+    def shift(self, value: float, time_s: float) -> float:
+        """Follow a flow or a pressure, and tell by how many bands it has shifted: 0 if it has not."""
+        baseline, step_s = self.baseline, self._step_to(time_s)
+        step = abs(value - self.value) if baseline.count else 0.0
+        band = max(self.profile.least_share * abs(baseline.level), baseline.spread, 1e-9)
+        self.value = value
+        shift = abs(value - baseline.level) / band if baseline.count >= CONFIRM_SAMPLES else 0.0
+        self.out_count = self.out_count + 1 if shift >= 1 else 0
+        # Only its jitter is learned: a pump that starts every hour is still a change every time.
+        baseline.learn(value, time_s, step_s, min(step, band) if baseline.count >= CONFIRM_SAMPLES else step)
+        return shift if self.out_count >= 2 else 0.0
 
     def accept_level(self, time_s: float) -> None:
         """End a departure by taking the present value as normal."""
@@ -127,15 +139,22 @@ class Channel(Packed):
         unlearned = 0.06 * max(1 - baseline.age_s / DAY, 0.0)
         return expected, hypot(error, 0.02, (0.02 + unlearned) * expected)
 
+    def _step_to(self, time_s: float) -> float:
+        """Move to a sample's time, and give the span that it stands for: a gap teaches nothing."""
+        step_s = min(time_s - self.judged_s, self.health.interval_s * 2 + MINUTE, SLOWEST_INTERVAL_S)
+        self.judged_s = time_s
+        return step_s
+
     def _band(self, level: float, sensitivity: float) -> float:
         profile, baseline = self.profile, self.baseline
-        spread = baseline.spread_for(self.value)
+        # Chlorine is watched however widely it swings in a day.
+        spread = baseline.spread_for(self.value, allow_drift=self.parameter != "chlorine")
         band = max(profile.least_change, profile.least_share * abs(level), spread, 1e-9)
         if baseline.age_s < DAY:  # it has not yet seen a whole day's swings
             band *= 1.1 + 0.4 * (1 - baseline.age_s / DAY) + 1.5 / (1 + baseline.count)
         return band / sensitivity
 
-    def _measure_other(self, sample: Sample, sensitivity: float, eased: bool) -> None:
+    def _measure_other(self, sample: Sample, sensitivity: float, ease: float) -> None:
         baseline = self.baseline
         self.reference = level = self.anchor if self.departed else baseline.level
         change = sample.value - level
@@ -143,10 +162,10 @@ class Channel(Packed):
         if learning or (change < 0 and not self.profile.falls_count):
             self.score = 0.0
             return
-        band = self._band(level, sensitivity) * (EASE if eased and not self.departed else 1.0)
+        band = self._band(level, sensitivity) * ease
         self.score = 0.0 if self._is_former(sample, band) else abs(change) / band
 
-    def _measure_chlorine(self, sample: Sample, sensitivity: float, eased: bool, presumed: float) -> None:
+    def _measure_chlorine(self, sample: Sample, sensitivity: float, ease: float, presumed: float) -> None:
         baseline, value = self.baseline, sample.value
         if sample.twin is not None:
             self.trust.follow(sample.twin_low, sample.time_s)
@@ -156,15 +175,13 @@ class Channel(Packed):
             return
         level = self.anchor if self.departed else baseline.level
         # Of the day's level, so that the band does not close in on a slow decay.
-        band = self._band(max(level, baseline.day_level), sensitivity)
-        if eased and not self.departed:
-            band *= EASE
+        band = self._band(max(level, baseline.day_level), sensitivity) * ease
         self.reference = level
         if value > level:
             # Where a twin runs, doses change on purpose. Elsewhere a rise can be a dosing failure.
             counts = sample.twin is None and baseline.age_s >= LEARN_FIRST_S
             counts = counts and not (self.departed and self.falling) and not self._is_former(sample, band)
-            self.score = max(value - max(level, baseline.day_level), 0.0) / band if counts else 0.0
+            self.score = max(value - max(level, baseline.day_level), 0.0) / (RISE * band) if counts else 0.0
         else:
             widest = max(DEEP_FALL * level / min(sensitivity, 1.0), 3 * baseline.noise, 0.02)
             self.score = self._fall(level, sample, min(band, widest, max(0.8 * level, 0.02)))
@@ -242,7 +259,7 @@ class Channel(Packed):
         if self.score >= RETURNED:
             self.back_count = 0
             chlorine_loss = self.parameter == "chlorine" and sample.value < self.anchor
-            limit_s = HOUR if self.profile.operational else SETTLE_FALL_S if chlorine_loss else SETTLE_S
+            limit_s = SETTLE_FALL_S if chlorine_loss else SETTLE_S
             if time_s - self.departed_s >= limit_s and self.health.zero_since_s == NEVER:
                 self.accept_level(time_s)
             return

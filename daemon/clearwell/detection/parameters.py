@@ -23,7 +23,7 @@ PROFILES = {
     "orp": Profile("ORP", "", -1500.0, 1500.0, 0.0, 0.015),
     "conductivity": Profile("conductivity", "", 0.0, 1e5, 0.0, 0.05),
     # Bubbles and loose scale pass a turbidimeter in a few minutes.
-    "turbidity": Profile("turbidity", "", -0.1, 4000.0, 0.1, 0.5, falls_count=False, patience=2.0),
+    "turbidity": Profile("turbidity", "", -0.1, 4000.0, 0.15, 1.0, falls_count=False, patience=2.0),
     "toc": Profile("TOC", "", -0.1, 1e5, 0.1, 0.15, falls_count=False),
     "flow": Profile("flow", "", -1e12, 1e12, 0.0, 0.2, operational=True),
     "pressure": Profile("pressure", "", -1e12, 1e12, 0.0, 0.1, operational=True),

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from clearwell.detection import reasons
 from clearwell.detection.alarms import Alarm, Board
-from clearwell.detection.channel import SUSPECT, Channel, Sample
+from clearwell.detection.channel import EASE, SUSPECT, Channel, Sample
 from clearwell.detection.health import FLAGGED, RANGE, SILENT, STUCK, ZERO
 from clearwell.detection.packing import NEVER
 from clearwell.detection.settings import DetectionSettings
@@ -34,7 +34,7 @@ class Station:
         self.channels: dict[str, Channel] = {}
         self.board = Board(sensor)
         self.shelved_until_s = NEVER
-        self.eased_until_s = NEVER
+        self.ease, self.eased_until_s = 1.0, NEVER
 
     def observe(
         self, signal: str, reading: Reading, twin: float | None, twin_low: float | None, switched_s: float
@@ -62,6 +62,10 @@ class Station:
             return []
         sample = Sample(channel.pooled_sum / channel.pooled_count, time_s)
         channel.pooled_sum, channel.pooled_count = 0.0, 0
+        if profile.operational:
+            health.fault = ""
+            self._ease(min(channel.shift(sample.value, time_s), EASE), time_s)
+            return []
         if parameter == "chlorine":
             sample.value = max(sample.value, 0.0)
             if twin is not None:
@@ -92,7 +96,7 @@ class Station:
             channel.forget_departure()
             channel.low, channel.low_count = False, 0
             channel.health.fault, channel.health.zero_since_s, channel.health.same_count = "", NEVER, 0
-        self.eased_until_s = until_s + EASED_S  # a calibration moves the level
+        self.ease, self.eased_until_s = EASE, until_s + EASED_S  # a calibration moves the level
         self.context.falling.discard(self.sensor)
         ended = [
             self.board.end(key, "shelved", now_s, "shelved by an operator") for key in [*self.board.alarms]
@@ -111,15 +115,20 @@ class Station:
 
     def pack(self) -> list[Any]:
         channels = [[signal, channel.pack()] for signal, channel in self.channels.items()]
-        return [self.shelved_until_s, self.eased_until_s, self.board.pack(), channels]
+        return [self.shelved_until_s, self.ease, self.eased_until_s, self.board.pack(), channels]
 
     def unpack(self, values: list[Any]) -> None:
-        self.shelved_until_s, self.eased_until_s, board, channels = values
+        self.shelved_until_s, self.ease, self.eased_until_s, board, channels = values
         self.board.unpack(board)
         for signal, packed in channels:
             self.channels[signal] = Channel()
             self.channels[signal].unpack(packed)
         self._note_falling()
+
+    def _ease(self, ease: float, time_s: float) -> None:
+        """The larger an operational change, the more of a change in the water it explains."""
+        if ease > (self.ease if time_s < self.eased_until_s else 1.0):
+            self.ease, self.eased_until_s = ease, time_s + EASED_S
 
     def _check_health(self, channel: Channel, value: float, time_s: float) -> None:
         zero_mg_l = ZERO_MG_L
@@ -135,8 +144,7 @@ class Station:
         """Whether another instrument also says that the water has changed."""
         falling = self.context.falling
         return len(falling) > (self.sensor in falling) or any(
-            other.departed and other is not channel and not other.profile.operational
-            for other in self.channels.values()
+            other.departed and other is not channel for other in self.channels.values()
         )
 
     def _report_fault(
@@ -162,19 +170,12 @@ class Station:
         time_s, was_departed = sample.time_s, channel.departed
         if time_s - channel.judged_s > STALE_S and channel.baseline.count:
             channel.eased_until_s, channel.out_count = time_s + max(EASED_S, 4 * channel.health.interval_s), 0
-        operational = channel.profile.operational
         # The twin already knows what the pumps and valves do.
-        eased = time_s < self.eased_until_s or (sample.twin is None and time_s - switched_s < EASED_S)
-        channel.measure(
-            sample, settings.sensitivity, eased and not operational, self._presumed(channel, sample)
-        )
+        switched = sample.twin is None and time_s - switched_s < EASED_S
+        ease = EASE if switched else self.ease if time_s < self.eased_until_s else 1.0
+        channel.measure(sample, settings.sensitivity, ease, self._presumed(channel, sample))
         seconded = SUSPECT <= channel.score < 1 and self._seconded(channel, time_s)
         channel.advance(sample, seconded, settings, minimum)
-        if operational:
-            if channel.score >= 1 and not channel.departed:
-                self.eased_until_s = max(self.eased_until_s, time_s + EASED_S)
-            return []
-
         changes = []
         if channel.departed != was_departed:
             changes = self._report_departure(signal, channel, time_s)
@@ -197,7 +198,7 @@ class Station:
         return any(
             other is not channel
             and other.score >= SUSPECT
-            and not (other.profile.operational or other.health.fault)
+            and not other.health.fault
             and time_s - other.judged_s <= 2 * other.health.interval_s + POOL_S
             and (not other.departed or time_s - other.departed_s < HOUR)
             for other in self.channels.values()
