@@ -7,7 +7,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from clearwell.service.commands import COMMANDS, Approve
-from clearwell.service.events import Publish
 from clearwell.times import rfc3339
 from clearwell_adapters.mqtt.dialects import NativeDialect
 from clearwell_adapters.mqtt.messages import Dropped, Message, Reported
@@ -85,9 +84,7 @@ def test_topics():
     approval = Message("clearwell/net3/operator/approve", b'{"plan_id": "p", "revision": 2}')
     assert dialect.decode(approval) == (Approve(plan_id="p", revision=2),)
     assert dialect.decode(Message("clearwell/net30/sensor/143/ph", b"7")) is None
-    assert (
-        dialect.encode(Publish("control/valve/V#1+", {}))[0].topic == "clearwell/net3/control/valve/V%231%2B"
-    )
+    assert dialect.decode(Message("clearwell/net3/sensor/J%231%2b%41/ph", b"7"))[0].sensor == "J#1+%41"
 
 
 SCALARS = (

@@ -1,6 +1,7 @@
 """The one seam between topics and payloads on the wire, and the loop's events and outputs."""
 
 import json
+import re
 from collections.abc import Sequence
 from typing import Protocol
 
@@ -11,6 +12,7 @@ from clearwell_adapters.mqtt.messages import Dropped, Message, Reported
 from clearwell_adapters.mqtt.payloads import parse_json, parse_reading
 
 Incoming = Reported | Command
+_ESCAPE = re.compile("%(2[35BF])", re.IGNORECASE)
 
 
 class Dialect(Protocol):
@@ -38,15 +40,18 @@ class NativeDialect:
         branch, _, rest = message.topic[len(self.prefix) :].partition("/")
         if branch == "sensor":
             sensor, _, parameter = rest.rpartition("/")  # an id may hold a slash
-            return (parse_reading(sensor, parameter, message.payload),) if sensor else None
+            return (parse_reading(_id_of(sensor), parameter, message.payload),) if sensor else None
         if branch == "operator":
             return (_command(rest, message.payload),)
         return None
 
     def encode(self, publish: Publish) -> Sequence[Message]:
-        # An id may hold the wildcards, which no topic can.
-        topic = publish.topic.replace("+", "%2B").replace("#", "%23")
-        return (Message(self.prefix + topic, json.dumps(publish.payload).encode(), publish.retain),)
+        return (Message(self.prefix + publish.topic, json.dumps(publish.payload).encode(), publish.retain),)
+
+
+def _id_of(level: str) -> str:
+    """An id's `% / + #` are percent-encoded in a topic."""
+    return _ESCAPE.sub(lambda found: chr(int(found[1], 16)), level) if "%" in level else level
 
 
 def _command(verb: str, payload: bytes) -> Command:

@@ -19,7 +19,10 @@ from clearwell_adapters.store.store import Store
 
 REDO_AT_MOST_S = 1.0  # of processor time, at a restart
 SNAPSHOT_SHARE = 0.1  # of the time spent on events, which is the limit where snapshots are slow
-LOGGED_FIELDS = ("alarm_id", "kind", "state", "status", "sensor", "reason", "plan_id", "revision", "verb")
+LOGGED_FIELDS = (
+    "alarm_id", "kind", "state", "status", "sensor", "plan_id", "revision", "verb", "operator", "accepted",
+    "job_id", "outcome", "reason", "note",
+)  # fmt: skip
 
 log = structlog.get_logger()
 
@@ -113,7 +116,8 @@ class Recorder:
                 self._outbox.add(output)
             elif isinstance(output, Audit):
                 self._store.add_audit(*output)
-                fields = {key: output.data[key] for key in LOGGED_FIELDS if key in output.data}
+                told = output.data | (output.data.get("message") or {})
+                fields = {key: told[key] for key in LOGGED_FIELDS if told.get(key) is not None}
                 log.info(output.kind, incident_id=output.incident_id, **fields)
 
 

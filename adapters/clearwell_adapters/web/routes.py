@@ -2,6 +2,7 @@
 
 from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
+from clearwell_adapters.console.routes import console_routes
 from clearwell_adapters.metrics.collector import build_registry
 from clearwell_adapters.runtime.daemon import Daemon
 from clearwell_adapters.web.server import Response, Routes, text
@@ -10,6 +11,7 @@ from clearwell_adapters.web.server import Response, Routes, text
 def starting_routes() -> Routes:
     """While kernels are compiled and the journal is rerun."""
     return {
+        ("GET", "/"): lambda _: text("Clearwell is starting.", 503)._replace(headers=(("Refresh", "2"),)),
         ("GET", "/healthz"): lambda _: text("starting"),
         ("GET", "/readyz"): lambda _: text("starting", 503),
         ("GET", "/metrics"): lambda _: text("starting", 503),
@@ -19,6 +21,7 @@ def starting_routes() -> Routes:
 def daemon_routes(daemon: Daemon) -> Routes:
     registry = build_registry(daemon)
     return {
+        **console_routes(daemon),
         ("GET", "/healthz"): lambda _: _verdict(daemon.health_problems()),
         ("GET", "/readyz"): lambda _: _verdict(daemon.readiness_problems()),
         ("GET", "/metrics"): lambda _: Response(generate_latest(registry), CONTENT_TYPE_PLAIN_0_0_4),
