@@ -11,7 +11,7 @@ from clearwell.transport.compiled import inlined, kernel
 from clearwell.transport.lanes import WIDTH, aligned_rows, greater, lesser, load, spread, store
 
 GAIN_ERROR = 0.3  # of a predicted or observed deficit: dilution is known no better
-TAIL_SCALE = 14.0  # the likelihood is (1 + misfit / TAIL_SCALE) ** -4
+TAIL_SCALE = 5.0  # the likelihood is (1 + misfit / TAIL_SCALE) ** -4
 SEEN_SHARE = 0.25  # of the deepest drop: an injection that does less has not caused it
 PULSE_STEPS = 6  # a pulse of this length would have shown in a long quiet window
 

@@ -67,7 +67,7 @@ def locate(
     prior = _node_prior(network, settings, pinned, windows, responses.row)
     if not prior.any():
         return Location(reason="in the model no water reaches the sensors that show a drop")
-    posterior = weigh(windows, responses, grid, prior, demand, 0.02 + 0.5 * settings.demand_error)
+    posterior = weigh(windows, responses, grid, prior, demand, 0.02 + 0.3 * settings.demand_error)
 
     draws = summary.even_draws(posterior, grid, 64 if count > 2 else 32)
     watched = [window.node for window in windows if window.steps[-1] >= now_step - 3]

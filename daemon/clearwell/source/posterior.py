@@ -14,6 +14,7 @@ from clearwell.source.windows import CLEAR_SIGMAS, DROP_SIGMAS, Window
 UNCAUSED = 1e-4  # the likelihood that a clear drop has some other cause
 TIMING_STEPS = 0.7  # the error of an arrival time, however short the journey
 DRAWS = 64  # kept for each node
+TRUST = 0.75  # the power taken of the odds between nodes, for the errors of the model that no guess covers
 
 
 class Posterior(NamedTuple):
@@ -71,12 +72,12 @@ def weigh(
     for index, node in enumerate(nodes):
         ratios = [sensor.relative_to_no_source(responses, node) for sensor in sensors]
         joint, log_scale = _product(grid.prior, ratios)
-        log_weight[index] = np.log(joint.sum() * node_prior[node]) + log_scale
+        log_weight[index] = np.log(joint.sum()) + log_scale
         draws[index] = _even_draws(joint)
         best = joint.argmax()
         at_best = [1.0 if ratio is None else ratio.flat[best] for ratio in ratios]
         contradicted.append([s.node for s, r in zip(sensors, at_best, strict=True) if s.contradicts(r)])
-    probability = np.exp(log_weight - log_weight.max())
+    probability = node_prior[nodes] * np.exp(TRUST * (log_weight - log_weight.max()))
     probability /= probability.sum()
     order = np.argsort(-probability, kind="stable")
     plausible = [contradicted[index] for index in order if probability[index] > 0.01 * probability.max()]
