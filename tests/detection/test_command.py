@@ -40,6 +40,13 @@ def test_usual_names_are_recognised_and_labels_are_not(export):
     assert "reading 'pH' as ph\n" in result.stderr
 
 
+def test_a_column_that_goes_blank_to_the_end_is_a_silent_sensor(tmp_path):
+    rows = [f"{rfc3339(START_S + 300 * step)},{1.5 if step <= 24 else ''}" for step in range(60)]
+    (path := tmp_path / "works.csv").write_text("\n".join(["Time,Cl2", *rows]))
+    (alarm,) = alarms(path)
+    assert (alarm["fault"], alarm["raised_at"]) == ("silent", "2026-01-05T02:35:00Z")
+
+
 @pytest.mark.parametrize(
     ("option", "message"),
     [

@@ -26,7 +26,8 @@ def test_a_faulty_sensor_leaves_the_evidence_until_it_recovers(fault, noise, sig
     feed.run(38, **signal)
     assert faults(feed) == [(fault, "raised")]
     assert "not covered" in feed.alarms()[0].reason
-    assert (feed.detector.faulty(), feed.detector.evidence(0)) == ({"a"}, [])
+    assert feed.detector.faulty() == {"a"}
+    assert len(feed.detector.evidence(0)) == (30 * 12 if fault == "silent" else 0)
     feed.noise = 0.01
     feed.run(40, chlorine=1.5)
     assert [(alarm.fault, alarm.state) for alarm in feed.alarms()] == [(fault, "cleared")]

@@ -33,6 +33,7 @@ _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)?\s?([ap]m)?(z|[+-]\d\d:?\d\d)?
 @dataclass(frozen=True)
 class Export:
     signals: list[Signal]
+    end_s: float  # the last row's time, whether or not it holds a reading
     notes: list[str]  # what was assumed or left out
 
 
@@ -82,7 +83,7 @@ def read_export(
             signals.append(signal)
     if not signals:
         raise InputError(f"{path}: no signal holds any numbers")
-    return Export(signals, notes)
+    return Export(signals, max(times_s), notes)
 
 
 def _names_time(title: str) -> bool:

@@ -118,7 +118,8 @@ def read_table(
     if len(header) > MOST_COLUMNS:
         raise InputError(f"{path}, line {top[at][0]}: more than {MOST_COLUMNS} columns")
 
-    width, lines, cells = len(header), [], []
+    width, lines = len(header), []
+    cells: list[str] = []
     shared: dict[str, str] = {}  # measurements repeat: keep each spelling once
     for line, row in chain(top[at + 1 :], rows):
         if row == header or (row[0].startswith("# ") and not any(row[1:])):

@@ -7,7 +7,7 @@ from typing import Any
 from clearwell.detection.alarms import Alarm
 from clearwell.detection.channel import Channel
 from clearwell.detection.evidence import KEPT_S, Evidence
-from clearwell.detection.health import SLOWEST_INTERVAL_S
+from clearwell.detection.health import SILENT, SLOWEST_INTERVAL_S
 from clearwell.detection.packing import NEVER, SNAPSHOT_VERSION
 from clearwell.detection.parameters import PROFILES
 from clearwell.detection.settings import DetectionSettings
@@ -103,15 +103,20 @@ class Detector:
         }
 
     def evidence(self, since_s: float, sensors: Container[str] | None = None) -> list[Evidence]:
-        """Chlorine at healthy, unshelved stations in five-minute bins, for at most the last two days."""
+        """Chlorine at healthy, unshelved stations in five-minute bins, for at most the last two days.
+
+        What a sensor showed before it fell silent still stands.
+        """
         since_s = max(since_s, self._now_s - KEPT_S)
         found: list[Evidence] = []
         for sensor, station in self._stations.items():
             if sensors is not None and sensor not in sensors:
                 continue
-            healthy = [channel for channel in station.chlorine_channels() if not channel.health.fault]
+            healthy = [
+                channel for channel in station.chlorine_channels() if channel.health.fault in ("", SILENT)
+            ]
             if healthy and station.shelved_until_s <= self._now_s:
-                channel = max(healthy, key=lambda channel: channel.departed)
+                channel = max(healthy, key=lambda channel: (channel.departed, not channel.health.fault))
                 found += channel.trail.since(sensor, since_s, channel.health.heard_s)
         return found
 

@@ -60,7 +60,8 @@ def detect(
     for note in export.notes:
         print(f"note: {note}", file=sys.stderr)
 
-    alarms = replay(Detector(DetectionSettings(sensitivity=sensitivity), minimum_mg_l), export.signals)
+    detector = Detector(DetectionSettings(sensitivity=sensitivity), minimum_mg_l)
+    alarms = replay(detector, export.signals, export.end_s)
     for alarm in alarms:
         if json:
             print_json(alarm.payload())
