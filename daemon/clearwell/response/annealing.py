@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clearwell.ports import Stopwatch, Workers
+from clearwell.ports import Workers
 from clearwell.response.descent import Found
-from clearwell.response.effort import Effort
+from clearwell.response.effort import Allowance, Effort
 from clearwell.response.moves import Mover, within_cap
 from clearwell.response.problem import Problem
 from clearwell.response.promise import promise
@@ -32,9 +32,7 @@ class Leg(NamedTuple):
     start: Grid
     stage: Stage
     seed: int
-    stopwatch: Stopwatch
-    seconds: float
-    evaluations: float
+    allowance: Allowance
 
 
 def anneal(
@@ -43,27 +41,29 @@ def anneal(
     """The best plan reached from each start, with its cost at the fine step; best first."""
     if not (starts and effort.affords()):
         return []
-    seconds = effort.seconds / math.ceil(len(starts) / workers.count)
-    limits = effort.stopwatch, seconds, effort.evaluations / len(starts)
+    allowance = effort.shared_by(len(starts), workers)
     results = workers.map(
-        walk, problem, [Leg(grid, stage, random.getrandbits(64), *limits) for grid in starts]
+        walk, problem, [Leg(grid, stage, random.getrandbits(64), allowance) for grid in starts]
     )
     effort.spend(sum(spent for _, spent in results))
     return sorted((best for best, _ in results if math.isfinite(best.cost)), key=lambda best: best.cost)
 
 
 def walk(problem: Problem, leg: Leg) -> tuple[Found, int]:
-    chain = Chain(problem.relaxed() if leg.stage.relaxed else problem, leg)
+    effort = leg.allowance.begin()
+    if not effort.affords():
+        return Found(math.inf, leg.start), 0
+    chain = Chain(problem.relaxed() if leg.stage.relaxed else problem, leg, effort)
     chain.run()
-    return chain.confirmed, chain.effort.spent
+    return chain.confirmed, effort.spent
 
 
 class Chain:
-    """Sketches steer the walk. Its best plan so far is assessed in full now and then, and only that counts."""
+    """Sketches steer the walk. Its best plan is assessed in full now and then, and only that counts."""
 
-    def __init__(self, problem: Problem, leg: Leg) -> None:
+    def __init__(self, problem: Problem, leg: Leg, effort: Effort) -> None:
         self.problem, self.stage, self.random = problem, leg.stage, Random(leg.seed)
-        self.effort = Effort(leg.stopwatch, leg.seconds, leg.evaluations)
+        self.effort = effort
         self.sketcher = Sketcher(problem, leg.stage.level_tolerance_m)
         self._seen: dict[bytes, tuple[float, float]] = {}
         self._confirm_s = 0.0

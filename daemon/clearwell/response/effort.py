@@ -3,13 +3,14 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from clearwell.ports import Stopwatch, Workers
 from clearwell.response.problem import UNASSESSED, Assessment, Problem
 from clearwell.response.timetable import Actions
 
 Result = TypeVar("Result")
+LONGEST_WAIT_S = 600
 
 
 class Effort:
@@ -55,6 +56,27 @@ class Effort:
         evaluations = min(self.evaluations * share, most_evaluations)
         return Effort(self.stopwatch, (self.seconds - less_seconds) * share, evaluations, self)
 
+    def shared_by(self, tasks: int, workers: Workers) -> "Allowance":
+        now_s, seconds, turns = self.stopwatch(), self.seconds, math.ceil(tasks / workers.count)
+        return Allowance(self.stopwatch, now_s, now_s + seconds, seconds / turns, self.evaluations / tasks)
+
+
+class Allowance(NamedTuple):
+    """A task's part of an effort, sent with it to a worker."""
+
+    stopwatch: Stopwatch
+    issued_s: float
+    deadline_s: float  # of all the tasks together
+    seconds: float
+    evaluations: float
+
+    def begin(self) -> Effort:
+        """A task may wait its turn, so it heeds the common deadline, if that is on this machine's clock."""
+        now_s = self.stopwatch()
+        same_clock = self.issued_s <= now_s <= self.deadline_s + LONGEST_WAIT_S
+        seconds = min(self.seconds, self.deadline_s - now_s) if same_clock else self.seconds
+        return Effort(self.stopwatch, seconds, self.evaluations)
+
 
 def assess_all(
     problem: Problem,
@@ -77,18 +99,21 @@ def map_plans(
     workers: Workers,
 ) -> list[Result | None]:
     results: list[Result | None] = [None] * len(plans)
-    affordable = int(min(len(plans), effort.evaluations)) if effort.affords() else 0
+    if not (plans and effort.affords()):
+        return results
+    affordable = int(min(len(plans), effort.evaluations))
     count = min(workers.count, affordable)
-    tasks = [(function, plans[i:affordable:count], effort.stopwatch, effort.seconds) for i in range(count)]
-    for i, share in enumerate(workers.map(_map_share, problem, tasks) if tasks else ()):
+    allowance = effort.shared_by(count, workers)._replace(evaluations=math.inf)
+    tasks = [(function, plans[i:affordable:count], allowance) for i in range(count)]
+    for i, share in enumerate(workers.map(_map_share, problem, tasks)):
         results[i : i + count * len(share) : count] = share
         effort.spend(len(share))
     return results
 
 
-def _map_share(problem: Problem, task: tuple) -> list:
-    function, plans, stopwatch, seconds = task
-    effort = Effort(stopwatch, seconds, math.inf)
+def _map_share(problem: Problem, task: tuple[Callable, Sequence[Actions], Allowance]) -> list:
+    function, plans, allowance = task
+    effort = allowance.begin()
     results: list = []
     for plan in plans:
         if not effort.affords(effort.elapsed / max(len(results), 1)):

@@ -3,21 +3,22 @@
 import math
 from collections.abc import Callable, Iterator
 
-from clearwell.network.actions import Action
+from clearwell.network.actions import Action, Injection
 from clearwell.ports import InProcess, Simulator, Stopwatch, Workers
 from clearwell.response.effort import Effort
 from clearwell.response.explain import explained_plan
 from clearwell.response.limits import Breach
 from clearwell.response.plan import Contribution, ResponsePlan
 from clearwell.response.problem import Incident, Problem
+from clearwell.response.promise import promise
 from clearwell.response.prune import contributions, prune
 from clearwell.response.search import search
 from clearwell.response.settings import Method, ResponseSettings
-from clearwell.response.situation import Budget, Situation
+from clearwell.response.situation import STEP_S, Budget, Situation
 from clearwell.response.timetable import Actions, Grid
 from clearwell.response.verify import Verdict, verify, verify_no_action
 
-__all__ = ["Budget", "ResponsePlan", "Situation", "plan_response"]
+__all__ = ["Budget", "ResponsePlan", "Situation", "plan_response", "warm_up"]
 
 FINE_PRUNING_FROM = 4000  # evaluations of search; after fewer, pruning at the fine step would cost too much
 
@@ -54,6 +55,17 @@ def plan_response(
     return explained_plan(
         problem, best, no_action, gains, revised=revised, remark=remark, evaluations=cycle.effort.spent
     )
+
+
+def warm_up(simulator: Simulator) -> None:
+    """Compile or load every kernel that planning uses, so that a deadline is not spent on it."""
+    start = simulator.initial_state(simulator.origin_s)
+    source = Injection(0, start.time_s, start.time_s + STEP_S, 1.0)
+    briefly = ResponseSettings(periods_h=(0.1,), horizon_h=0.1)
+    problem = Problem(
+        Incident(simulator, Situation(start, (), start.time_s, [(source, 1.0)]), briefly), (), set()
+    )
+    promise(problem, ())
 
 
 class Cycle:

@@ -104,7 +104,7 @@ class Problem:
         }
 
     def relaxed(self) -> "Problem":
-        """With a price on operations in place of the cap, so that a valve need not first displace a hydrant."""
+        """With a price on operations in place of the cap: a valve need not first displace a hydrant."""
         relaxed = copy.copy(self)
         relaxed.max_operations = 2 * self.max_operations
         relaxed.action_price = max(self.action_price, RELAXED_PRICE)

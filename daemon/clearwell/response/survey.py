@@ -19,7 +19,7 @@ MAINS, PUMPS = 8, 2
 
 
 def survey(problem: Problem, effort: Effort, workers: Workers) -> list[Grid]:
-    """Plans with as many hydrants open as the cap allows: the best one for each main, or none, and pump setting."""
+    """Safe plans with as many hydrants open as the cap allows, good and unlike each other first."""
     timetable = problem.timetable
     worth = promise(problem, timetable.committed).sum(axis=1)
     ranked = np.argsort(-worth, kind="stable")

@@ -1,0 +1,64 @@
+"""Harm against the number of operations: what five actions buy, and what thirty do."""
+
+import math
+
+import numpy as np
+
+from clearwell.ports import InProcess, Simulator, Stopwatch, Workers
+from clearwell.response.effort import Effort, assess_all
+from clearwell.response.explain import explained_plan
+from clearwell.response.genetic import evolve_front
+from clearwell.response.plan import ResponsePlan
+from clearwell.response.planner import Cycle
+from clearwell.response.problem import Problem
+from clearwell.response.search import search
+from clearwell.response.settings import ResponseSettings
+from clearwell.response.situation import Budget, Situation
+from clearwell.response.timetable import Grid
+from clearwell.response.verify import Verdict, verify
+
+
+def plan_front(
+    simulator: Simulator,
+    situation: Situation,
+    settings: ResponseSettings,
+    budget: Budget,
+    stopwatch: Stopwatch,
+    workers: Workers | None = None,
+) -> list[ResponsePlan]:
+    """Verified plans from no action upwards, each with more actions and less harm than the one before."""
+    cycle = Cycle(simulator, situation, settings, budget, stopwatch, workers or InProcess())
+    problem, timetable = cycle.problem, cycle.problem.timetable
+    front = [cycle.no_action]
+    if cycle.can_help():
+        verifying_s = min(problem.max_operations, len(timetable.switches)) * cycle.verify_s
+        effort = cycle.effort.part(1.0, min(verifying_s, cycle.effort.seconds / 2))
+        best = search(problem, [timetable.blank()], effort.part(0.45), cycle.workers, budget.seed)[:1]
+        starts = [
+            timetable.blank(),
+            *(_thinned(problem, best[0], effort.part(0.5), cycle.workers) if best else ()),
+        ]
+        for grid in evolve_front(problem, starts, effort, cycle.workers, budget.seed) or best:
+            verdict = verify(problem, timetable.actions(grid), cycle.no_action)
+            if isinstance(verdict, Verdict) and _harm(problem, verdict) < _harm(problem, front[-1]):
+                front.append(verdict)
+    spent = cycle.effort.spent
+    return [explained_plan(problem, v, cycle.no_action, {}, revised=True, evaluations=spent) for v in front]
+
+
+def _thinned(problem: Problem, grid: Grid, effort: Effort, workers: Workers) -> list[Grid]:
+    """The plan, and what is left each time the device that it misses least is taken away."""
+    grids = [grid]
+    while len(rows := np.flatnonzero(grids[-1].any(axis=1))) > 1:
+        fewer = [grids[-1] * (np.arange(len(grid)) != row)[:, None] for row in rows]
+        costs = [
+            r.cost for r in assess_all(problem, list(map(problem.timetable.actions, fewer)), effort, workers)
+        ]
+        if math.isinf(min(costs)):
+            break
+        grids.append(fewer[int(np.argmin(costs))])
+    return grids
+
+
+def _harm(problem: Problem, verdict: Verdict) -> float:
+    return verdict.cost - problem.action_price * len(verdict.actions)
