@@ -124,7 +124,7 @@ class Rig:
         return Solved(job.id, _answers[key])
 
     def script(self, *moves, plume_gone=False):
-        """Answer the incident's job with given actions: (device, id, state, from, to), in hours from its time."""
+        """Answer the incident's job with actions, or (device, id, state, from, to) in hours from then."""
         job = self.machine.job
         assert job.kind == "incident"
         question = IncidentQuestion.model_validate(job.inputs)
@@ -164,7 +164,7 @@ class Rig:
         self.tamper = lambda reading: (change if reading.sensor == sensor else before)(reading)
 
     def blame(self, sensor="181"):
-        """A sensor starts to read next to nothing, with no contaminant behind it, and so opens an incident."""
+        """A sensor starts to read next to nothing, with no contaminant behind it, and opens an incident."""
         self.run(0.5)
         self.override(sensor, lambda reading: reading._replace(value=0.1 + reading.value / 20))
         assert self.run(

@@ -56,6 +56,10 @@ class Past:
             return None
         return float(np.interp(-(-time_s // STEP_S) * STEP_S, self._times_s, self._chlorine[:, node]))
 
+    def lowest_mg_l(self, start_s: float, end_s: float) -> np.ndarray:
+        rows = self._chlorine[(start_s <= self._times_s) & (self._times_s <= end_s)]
+        return rows.astype(np.float32).min(axis=0, initial=np.inf)
+
     def snapshot(self) -> Json:
         return {
             "states": list(self._states),

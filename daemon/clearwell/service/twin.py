@@ -29,6 +29,7 @@ Inputs = tuple[list[Action], list[Injection]]
 STRETCH_S = 30 * MINUTE
 CATCH_UP_S = 6 * HOUR
 OUTLOOK_S, OUTLOOK_EVERY_S = 5 * HOUR, 2 * HOUR
+OUTLOOK_NODES = 1500
 WARM_UP_NODE_DAYS = 5000  # ten days for a small town, and never less than the look-back
 LEVEL_SLACK_M = 0.5  # a level further outside its tank than this is not believed
 SKEW_S = 10 * MINUTE  # a reading may be dated this far outside the stretch
@@ -189,13 +190,20 @@ class Twin:
     def _look_ahead(self, inputs: Inputs) -> None:
         start_s = self.state.time_s
         if start_s - self._outlook_s >= OUTLOOK_EVERY_S:
-            outlook = self._run(start_s + OUTLOOK_S, self._read_inputs(start_s, start_s + OUTLOOK_S))
-            self._lowest = outlook.chlorine_mg_l.min(axis=0) if outlook else self._lowest
-            self._outlook_s = start_s
+            self._lowest, self._outlook_s = self._foresee_lowest(start_s), start_s
         self._inputs, self.problem = inputs, None
         self._stretch = self._run(int(self.end_s), inputs, reports=True)
         if self._stretch and not self._stretch.hydraulics.converged:
             self.problem = "the hydraulics did not converge"
+
+    def _foresee_lowest(self, start_s: int) -> np.ndarray:
+        """On a large network a run that long would hold up the readings, so yesterday stands in for it."""
+        end_s = start_s + OUTLOOK_S
+        if self._network.node_count > OUTLOOK_NODES:
+            lowest = self.past.lowest_mg_l(start_s - DAY, end_s - DAY)
+            return np.minimum(lowest, self.water.node_values[:, 0])
+        outlook = self._run(end_s, self._read_inputs(start_s, end_s))
+        return outlook.chlorine_mg_l.min(axis=0) if outlook else self._lowest
 
     def _run(self, end_s: int, inputs: Inputs, reports: bool = False) -> Stretch | None:
         try:
