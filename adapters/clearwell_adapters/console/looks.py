@@ -1,0 +1,58 @@
+"""What the console reads from the machine. These run on the loop's thread, so they only gather."""
+
+from collections.abc import Iterable
+from urllib.parse import unquote
+
+from clearwell.response.plan import action_payload
+from clearwell.service.events import Json
+from clearwell.service.machine import Machine
+from clearwell.times import rfc3339
+
+
+def state(machine: Machine) -> Json:
+    """The loop's view, less the long parts of the plan, which change seldom and are asked for apart."""
+    view, incident = machine.view(), machine.incidents.open
+    if plan := view["plan"]:
+        named = ("plan_id", "incident_id", "revision", "status", "approve_by", "revision_in_force")
+        view["plan"] = {key: plan[key] for key in named}
+    shelved = machine.works.detector.shelved()
+    return view | {
+        "shelved": [{"sensor": sensor, "until": rfc3339(until_s)} for sensor, until_s in shelved.items()],
+        "forecast_version": f"{incident.id}/{incident.plans}" if incident and incident.forecast else None,
+    }
+
+
+def plan(machine: Machine) -> Json:
+    """The newest revision, and the one that the devices follow, which may be older."""
+    works = machine.works
+    latest, in_force = works.outputs.retained.get("plan"), works.plans.in_force
+    followed = in_force and in_force.details | {
+        "plan_id": in_force.plan_id,
+        "incident_id": in_force.incident_id,
+        "revision": in_force.number,
+        "status": "in_force",
+        "issued_at": rfc3339(in_force.issued_s),
+        "valid_until": rfc3339(in_force.valid_until_s),
+        "actions": [action_payload(action) for action in in_force.entries],
+    }
+    ordered = [
+        {"device": topic.split("/")[1], "id": unquote(topic.split("/", 2)[2])}
+        for topic, payload in works.outputs.retained.items()
+        if topic.startswith("control/") and latest and payload["plan_id"] == latest["plan_id"]
+    ]
+    return {"latest": latest, "in_force": followed, "ordered": ordered}
+
+
+def forecast(machine: Machine) -> Json | None:
+    incident = machine.incidents.open
+    return incident.forecast if incident else None
+
+
+def chlorine(machine: Machine) -> list[float] | None:
+    values = machine.works.twin.chlorine_map(machine.works.now_s)
+    return None if values is None else values.astype(float).round(3).tolist()
+
+
+def expected(machine: Machine, node: int, times_s: Iterable[int]) -> list[float | None]:
+    values = (machine.works.twin.chlorine_mg_l(node, time_s) for time_s in times_s)
+    return [None if value is None else round(value, 3) for value in values]

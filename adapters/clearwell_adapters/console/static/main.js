@@ -1,0 +1,155 @@
+// Wires the page together: the feed's data and the operator's choices in, every panel out.
+
+import { alarmList, incidentPanel } from "./alarms.js";
+import * as api from "./api.js";
+import { Commands, toast } from "./commands.js";
+import { button, byId, show } from "./dom.js";
+import { Feed } from "./feed.js";
+import * as health from "./health.js";
+import { NetworkMap } from "./map.js";
+import { planPanel } from "./plan.js";
+import * as scene from "./scene.js";
+import { icon } from "./symbols.js";
+import { dosingPanel, logTable, placeCard, plantPanel, sensorTable } from "./tables.js";
+import { Timebar } from "./timebar.js";
+import { Trends } from "./trends.js";
+
+const LAYERS = { chlorine: "Chlorine", plan: "Plume with the plan", no_action: "Plume with no action" };
+const COMMANDS = ["signIn", "signOut", "approve", "reject", "acknowledge", "shelve", "unshelve", "pin", "unpin", "sample", "close", "inject"];
+const PANELS_AFTER_MS = 150; // while the slider moves, the map comes first
+
+const chosen = { layer: "plan", picked: null, injected: [] };
+let judged = [];
+let panelTimer;
+
+const feed = new Feed(render, fetchExtras);
+const map = new NetworkMap(byId("map"), pick);
+const trends = new Trends();
+const commands = new Commands(feed, (node) => chosen.injected.push(node));
+const timebar = new Timebar(feed, (moved) => {
+  if (moved && chosen.layer === "chlorine") chosen.layer = "plan";
+  renderMap();
+  clearTimeout(panelTimer);
+  panelTimer = setTimeout(render, PANELS_AFTER_MS);
+});
+
+const actions = {
+  ...Object.fromEntries(COMMANDS.map((name) => [name, (data) => commands[name](data)])),
+  zoom: ({ by }) => map.zoom(Number(by)),
+  fit: () => map.fit(),
+  fitIncident: () => map.fit(scene.incidentBounds(feed)),
+  play: () => timebar.play(),
+  now: () => timebar.now(),
+  layer: ({ layer }) => (chosen.layer = layer),
+  pick: ({ kind, id }) => goTo({ kind, id }),
+  unpick: () => {
+    pick(null);
+    byId("map").focus();
+  },
+  trendSpan: ({ hours }) => {
+    trends.hours = Number(hours);
+    feed.refresh();
+  },
+};
+
+function pick(place) {
+  chosen.picked = place;
+  render();
+  feed.refresh();
+}
+
+function goTo(place) {
+  const at = feed.graph.find(place.kind, place.id);
+  if (at) map.reveal(at);
+  pick(place);
+  byId("map").focus(); // the card is the next stop for Tab
+}
+
+/** An id, in any case if need be. "link 10" or "pump 10" tells a link from a node of the same id. */
+function find(text) {
+  const [, word, rest] = text.match(/^(node|link|pipe|valve|pump) +(.+)$/i) ?? [];
+  const kinds = !word ? ["node", "link"] : [word.toLowerCase() === "node" ? "node" : "link"];
+  const wanted = rest ?? text;
+  for (const same of [(id) => id === wanted, (id) => id.toLowerCase() === wanted.toLowerCase()]) {
+    for (const kind of kinds) {
+      const id = feed.graph[`${kind}s`].id.find(same);
+      if (id !== undefined) return goTo({ kind, id });
+    }
+  }
+  toast(`The network has no ${kinds.join(" or ")} “${wanted}”.`, true);
+}
+
+async function fetchExtras() {
+  const log = byId("log-fold").open && api.get("log").then(({ entries }) => (feed.log = entries));
+  await Promise.all([trends.fetch(feed.now), log]);
+}
+
+function render() {
+  const { state } = feed;
+  judged = state ? health.signals(state) : [];
+  const doubts = health.doubts(feed, judged);
+  const [symbol, verdict] = health.verdict(feed, judged, doubts);
+  document.title = `${verdict} – ${state?.site ?? ""} Clearwell`;
+  document.body.classList.toggle("frozen", feed.down);
+  byId("verdict").className = symbol ?? "";
+  show(byId("verdict"), symbol && icon(symbol), verdict);
+  show(byId("banners"), health.banners(doubts));
+  show(byId("facts"), health.facts(feed));
+  if (!state) return;
+
+  show(byId("site"), state.site);
+  show(byId("alarms"), alarmList(feed));
+  show(byId("incident"), incidentPanel(feed));
+  show(byId("plan"), planPanel(feed, timebar.time));
+  show(byId("sensors"), sensorTable(judged));
+  byId("dosing-fold").hidden = !state.dosing && !state.doses.length;
+  show(byId("dosing"), dosingPanel(feed));
+  show(byId("plant"), plantPanel(feed, judged));
+  show(byId("log"), logTable(feed.log));
+  show(byId("trends"), trends.panel(feed, judged, chosen.picked, byId("trends").clientWidth));
+  byId("place").hidden = !chosen.picked;
+  show(byId("place"), chosen.picked && placeCard(feed, judged, chosen.picked, timebar.frame));
+  renderMap();
+  commands.review();
+}
+
+function renderMap() {
+  const { graph, state, forecast } = feed;
+  if (map.graph !== graph) map.setGraph(graph);
+  const layer = forecast ? chosen.layer : "chlorine";
+  const field = scene.field(graph, layer, feed.chlorine, state.minimum_mg_l, forecast, timebar.frame);
+  const marks = scene.marks(feed, judged, { ...chosen, layer, time: timebar.time });
+  map.setScene({ field, marks });
+  timebar.render();
+  byId("fit-incident").hidden = !feed.incident;
+  show(byId("legend"), scene.legend(field, marks));
+  show(byId("layers"), forecast && Object.entries(LAYERS).map(([name, label]) =>
+    button(label, "layer", { layer: name }, { "aria-pressed": String(name === layer) })));
+  show(byId("map-hint"),
+    graph.schematic && "Schematic: the model has no coordinates. ",
+    state.demo && "Demo: click a node to inject a contaminant there.");
+}
+
+document.addEventListener("click", (event) => {
+  const { do: name, ...data } = event.target.closest("[data-do]")?.dataset ?? {};
+  if (!name || !(feed.state || name.startsWith("sign"))) return;
+  actions[name](data);
+  render();
+});
+byId("find").addEventListener("submit", (event) => {
+  event.preventDefault();
+  const text = new FormData(event.target).get("id").trim();
+  if (text && feed.graph) find(text);
+});
+byId("log-fold").addEventListener("toggle", () => feed.refresh());
+byId("legend-fold").open = innerWidth > 900;
+addEventListener("resize", render);
+addEventListener("hashchange", () => {
+  api.adoptLinkedToken();
+  feed.operator = null;
+  feed.refresh();
+});
+
+api.adoptLinkedToken();
+render();
+feed.run();

@@ -1,0 +1,135 @@
+// One revision of the plan as a sheet for field crews. It does not change once shown, but says when it is outdated.
+
+import * as api from "./api.js";
+import { byId, h, row, show, table } from "./dom.js";
+import { boundsOf, Graph, kindOf } from "./graph.js";
+import { paintMarks, paintPipes, project } from "./paint.js";
+import { actionMarks, plantMarks } from "./scene.js";
+import { icon } from "./symbols.js";
+import { amount, count, date, figure, ms, order, percent, STATUS, undoing, useZone, when } from "./words.js";
+
+const MAP = { width: 700, height: 330, ratio: 2 };
+const CHECK_MS = 3000;
+const STAMPS = {
+  in_force: "In force",
+  advisory: "Advice only: carry out only on the control room's word",
+};
+
+function chosen({ latest, in_force: inForce }) {
+  const number = new URLSearchParams(location.search).get("revision");
+  return number === null ? inForce ?? latest : [latest, inForce].find((plan) => plan?.revision === Number(number));
+}
+
+function whereabouts(graph, { device, id }) {
+  const kind = kindOf(device);
+  const index = graph[kind].get(id);
+  if (index === undefined) return "not in the model";
+  const { start, end, diameter_mm } = graph.links;
+  const placed = (kind === "node" ? [index] : [start[index], end[index]]).every((node) => graph.nodes.placed[node]);
+  const size = kind === "link" && diameter_mm[index] ? `, ${diameter_mm[index]} mm` : "";
+  return [
+    kind === "node" ? `at node ${id}` : `between ${graph.ends(index).join(" and ")}${size}`,
+    placed && h("small", null, graph.find(kind, id).map((value) => +value.toPrecision(8)).join(", ")),
+  ];
+}
+
+/** Each action is two visits. At one moment, what gives water back comes before what takes it away. */
+function steps(plan) {
+  const continued = (action) =>
+    plan.actions.some((next) => next.device === action.device && next.id === action.id && next.start === action.end);
+  const visits = plan.actions.flatMap((action) => [
+    { time: ms(action.start), rank: 1, action, text: `${order(action)}${amount(action) && `, ${amount(action)}`}` },
+    ...(continued(action) ? [] : [{ time: ms(action.end), rank: 0, action, text: undoing(action) }]),
+  ]);
+  return visits.sort((a, b) => a.time - b.time || a.rank - b.rank);
+}
+
+function sketch(graph, plan, incident) {
+  const samples = incident.sample_at.map((id) => ({ symbol: "sample", at: graph.find("node", id), label: id }));
+  const marks = [...actionMarks(graph, plan.actions), ...samples.filter((mark) => mark.at)];
+  const scaleFor = (box) => Math.min((MAP.width - 80) / (box.right - box.left), (MAP.height - 50) / (box.top - box.bottom));
+  const box = marks.length ? boundsOf(marks.map((mark) => mark.at)) : graph.bounds;
+  const scale = Math.min(scaleFor(box), scaleFor(graph.bounds) * Math.max(Math.sqrt(graph.size / 30), 1));
+  const view = { ...MAP, x: (box.left + box.right) / 2, y: (box.bottom + box.top) / 2, scale };
+  const canvas = h("canvas", { width: MAP.width * MAP.ratio, height: MAP.height * MAP.ratio, role: "img", "aria-label": "Map of the work" });
+  const pen = canvas.getContext("2d");
+  pen.scale(MAP.ratio, MAP.ratio);
+  paintPipes(pen, graph, project(graph, view));
+  paintMarks(pen, [...marks, ...plantMarks(graph)], view);
+  return h("figure", null, canvas, h("figcaption", null,
+    icon("hydrant-on"), "hydrant ", icon("valve-on"), "valve ", icon("pump-on"), "pump ", icon("sample"), "grab sample",
+    graph.schematic && ". Schematic only: the model has no coordinates."));
+}
+
+function sheet(state, graph, plan, ordered) {
+  const { incident } = state;
+  const acting = new Set(plan.actions.map(undoing));
+  const released = ordered.filter((device) => !acting.has(undoing(device)));
+  const notices = plan.explanation.warn ?? [];
+  const named = `${state.site}, ${plan.plan_id}, revision ${plan.revision}`;
+  const fact = (name, value) => [h("dt", null, name), h("dd", null, value)];
+  const blanks = ["", ""];
+  document.title = `Work order ${named}`;
+  return [
+    h("h1", null, `Work order: ${state.site}, revision ${plan.revision}`),
+    h("p", { class: "stamp" }, STAMPS[plan.status] ?? `${STATUS[plan.status]}: do not carry out`),
+    h("dl", null,
+      fact("Plan", plan.plan_id), fact("Issued", date(plan.issued_at)), fact("Valid until", date(plan.valid_until)),
+      fact("Printed", `${date(state.time)}. A later revision replaces this sheet.`),
+      incident.sources.length > 0 && fact("Likely source",
+        incident.sources.slice(0, 3).map((source) => `${source.node} (${percent(source.probability)})`).join(", ")),
+      fact("Purpose", plan.explanation.summary)),
+    plan.actions.length > 0 && [
+      sketch(graph, plan, incident),
+      h("h2", null, "Steps, in order of time"),
+      table(["No.", "When", "Do", "Where", "Done at", "By"], steps(plan).map(({ time, text, action }, index) =>
+        row(null, index + 1, [when(time), time < ms(plan.issued_at) && h("small", null, "begun earlier")],
+          h("strong", null, text), whereabouts(graph, action), ...blanks)), { id: "steps", class: "form" }),
+    ],
+    released.length > 0 && [
+      h("h2", null, "From earlier revisions: see that these are back to normal"),
+      table(["Do", "Where", "Done at", "By"],
+        released.map((device) => row(null, undoing(device), whereabouts(graph, device), ...blanks)), { class: "form" }),
+    ],
+    incident.sample_at.length > 0 && [
+      h("h2", null, "Grab samples"),
+      table(["Where", "Free chlorine, mg/L", "Taken at", "By"],
+        incident.sample_at.map((id) => row(null, whereabouts(graph, { id }), "", ...blanks)), { class: "form" }),
+    ],
+    notices.length > 0 && [
+      h("h2", null, `Warn consumers at ${count(notices.length, "node")}`),
+      h("ul", { class: "notices" }, notices.map((notice) => h("li", null, h("strong", null, h("bdi", null, notice.node)),
+        ` ${when(notice.start)} to ${notice.beyond_horizon ? "further notice" : when(notice.end)}, up to ${figure(notice.peak_mg_l)} mg/L`))),
+    ],
+    h("p", { class: "signatures" }, h("span", null, "Handed out by"), h("span", null, "Crew"), h("span", null, "Finished at")),
+  ];
+}
+
+function warn(text) {
+  Object.assign(byId("warning"), { textContent: text ?? "", hidden: !text });
+}
+
+async function check(shown) {
+  try {
+    const { plan } = await api.get("state");
+    const status = plan.revision === shown.revision ? plan.status : plan.revision_in_force === shown.revision && "in_force";
+    warn(status !== shown.status && "Outdated: the plan has changed. Open a new work order from the console.");
+  } catch {
+    warn("No link to the daemon: this sheet may be outdated.");
+  }
+}
+
+byId("print").addEventListener("click", () => print());
+try {
+  const [state, network, plans] = await Promise.all(["state", "network", "plan"].map((part) => api.get(part)));
+  const plan = chosen(plans);
+  useZone(state.timezone);
+  if (plan) {
+    show(byId("order"), sheet(state, new Graph(network), plan, plans.ordered));
+    setInterval(() => check(plan), CHECK_MS);
+  } else {
+    warn(plans.latest ? "That revision has been replaced. Open a new work order from the console." : "There is no plan.");
+  }
+} catch (error) {
+  warn(error.status === 401 ? "Sign in to the console, and open the work order from there." : `No work order: ${error.message}.`);
+}
