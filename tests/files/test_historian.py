@@ -36,8 +36,9 @@ def read(tmp_path_factory):
         f"Tag,Timestamp,Value,Quality\nW.CL2,{A},1.5,Good\nPump,{A},1st on,Good\nw.cl2,{B},1.25,Good\n",
         f"ts,sensor,parameter,value\n{NOON_S},works,chlorine,1.5\n{NOON_S + 300},works,chlorine,1.25\n",
         f"time,sensor,value\n{A},Cl2,1.5\n{B},Cl2,1.25\n",
+        f"time,channel,value,unit\n{A},Cl2,1500,ug/L\n{B},Cl2,1250,ug/L\n",
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_wide_and_long_exports_give_the_same_signal(read, text):
     (signal,) = read(text)
@@ -119,6 +120,7 @@ def test_usual_names(name, parameter):
     ("text", "message"),
     [
         ("Time,Cl2\n", "no readings"),
+        (f"Time,Cl2,Time,pH\n{A},1,{B},7\n", "columns 1 and 3 hold different times"),
         ("Place,Cl2\nnorth,1\n", "no column holds dates"),
         (f"Time,Cl2\n{A},1\n2026-13-45 12:00,1\n{B},1\n", "line 3, column 'Time'"),
         (f"Time,Cl2\n{A},1\n{B},1.2.3\n", "line 3, column 'Cl2'"),

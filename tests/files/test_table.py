@@ -62,6 +62,7 @@ def test_ids_stay_text_and_blanks_are_none(read):
         ('a,cost\n1,"7\n2,8\n', "line 2: a quotation mark is never closed"),
         ("a,Cost,COST\n1,2,3\n", "2 columns are named"),
         ("a,costs\n1,2\n", "did you mean 'costs'"),
+        pytest.param("a," * 5000, "more than 4096 columns", id="wide"),
         pytest.param("a,cost\n" + "1,2\n" * 300_000, "limit of 1 MB", id="large"),
     ],
 )

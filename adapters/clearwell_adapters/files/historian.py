@@ -56,6 +56,7 @@ def read_export(
     parameters = _chosen(table, sources, chosen) if chosen else _recognised(table, sources, notes.append)
     station_of = tags.stations(parameters)
     default = path.name.split(".")[0] or "station"
+    unit_column = table.find("unit", "units", "uom")
 
     signals = []
     flags: dict[int, list[bool]] = {}
@@ -73,7 +74,8 @@ def read_export(
         if worded := [row for row, value in values.items() if value is not None and isnan(value)]:
             first = f"{table.columns[column][worded[0]][:40]!r} on line {table.lines[worded[0]]}"
             notes.append(f"{name!r}: {len(worded)} cells of text count as bad readings, the first {first}")
-        factor = tags.scale(name, parameter)
+        unit = "" if unit_column is None else table.columns[unit_column][rows[0]]
+        factor = tags.scale(f"{name} {unit}", parameter)
         for station, members in _by_station(table, station_column, rows):
             signal = Signal(station or station_of.get(name, default), name, parameter)
             for row in sorted(members, key=times_s.__getitem__):
@@ -132,6 +134,11 @@ def _time_columns(table: Table) -> list[int]:
         raise InputError(f"{table.path}: no column holds dates and times; there are {listed(table.header)}")
     clocks = [at for at, top in enumerate(tops) if top and _CLOCK.fullmatch(top[len(top) // 2])]
     timed = [at for at in found if at not in clocks and any(":" in text for text in tops[at])]
+    if len(timed) > 1 and timed[1] > timed[0] + 1 and table.columns[timed[0]] != table.columns[timed[1]]:
+        raise InputError(
+            f"{table.path}: columns {timed[0] + 1} and {timed[1] + 1} hold different times; export one "
+            "column of times for all signals, or one reading a row (time, tag, value)"
+        )
     if timed or not clocks or found[0] == clocks[0]:
         return (timed or found)[:1]
     return [found[0], clocks[0]]
@@ -145,8 +152,9 @@ def _sources(table: Table, time_columns: list[int]) -> tuple[dict[str, _Source],
     """Every name that may be a signal, and the column that says at which station."""
     station, quality, value = (table.find(*names) for names in (STATION_NAMES, QUALITY_NAMES, VALUE_NAMES))
     tag = table.find(*TAG_NAMES, "name", "measurement")
-    if tag is None and value is not None and station is not None and _names_signals(table.columns[station]):
-        tag, station = station, None
+    if tag is None and value is not None:
+        tag = next((at for at, cells in enumerate(table.columns) if _names_signals(cells)), None)
+        station = None if station == tag else station
     if tag is not None and value is not None:
         if not any(table.columns[tag]):
             raise table.error(0, tag, "no row names its signal")
@@ -167,7 +175,7 @@ def _sources(table: Table, time_columns: list[int]) -> tuple[dict[str, _Source],
 
 
 def _names_signals(cells: list[str]) -> bool:
-    return any(map(tags.recognise, set(cells)))
+    return any(map(tags.recognise, set(cells[:1000])))
 
 
 def _chosen(table: Table, sources: dict[str, _Source], chosen: dict[str, str]) -> dict[str, str]:

@@ -3,9 +3,9 @@
 import csv
 import io
 import re
-from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain, islice
 from pathlib import Path
 from unicodedata import normalize
@@ -86,10 +86,12 @@ class Table:
 
     def _decimal_mark(self, column: int) -> str | None:
         """As the column proves it, or else the whole file. None if that leaves it open."""
-        marks = decimal_marks(set(self.columns[column]))
-        if not marks:
-            marks = decimal_marks({text for cells in self.columns for text in cells[:2000]})
-        return marks.pop() if len(marks) == 1 else None
+        marks = decimal_marks(set(self.columns[column])) or self._file_marks
+        return min(marks) if len(marks) == 1 else None
+
+    @cached_property
+    def _file_marks(self) -> set[str]:
+        return decimal_marks({text for cells in self.columns for text in cells[:2000]})
 
     def _number(self, text: str, mark: str | None, column: int) -> float | None:
         if mark:
@@ -115,8 +117,6 @@ def read_table(
         raise InputError(f"{path}: the file is empty")
     at = _header_row(top, is_header, path)
     header = top[at][1]
-    if len(header) > MOST_COLUMNS:
-        raise InputError(f"{path}, line {top[at][0]}: more than {MOST_COLUMNS} columns")
 
     width, lines = len(header), []
     cells: list[str] = []
@@ -145,13 +145,9 @@ def _separator(text: str) -> str:
     if declared := re.match(r'"?sep=(.)"?\s', text[:10], re.IGNORECASE):
         return declared[1]
     lines = [re.sub(r'"[^"]*"', "", line) for line in text[: 2**18].splitlines()[:400] if line.strip()]
-    shares = {}
-    for separator in SEPARATORS:
-        # A tab that only trails or pads a cell separates nothing.
-        counts = Counter(
-            re.sub(r"\s*([,;|])\s*(?=\S)", r"\1", line[:4096].strip()).count(separator) for line in lines
-        )
-        shares[separator] = 1 - counts[0] / max(len(lines), 1)
+    # A tab that only trails or pads a cell separates nothing.
+    lines = ["".join(map(str.strip, re.split("([,;|])", line))) for line in lines]
+    shares = {separator: sum(separator in line for line in lines) for separator in SEPARATORS}
     return next(separator for separator in SEPARATORS if shares[separator] >= 0.6 * max(shares.values()))
 
 
@@ -161,6 +157,8 @@ def _rows(text: str, separator: str, path: Path) -> Iterator[Row]:
     line = 1
     try:
         for raw in reader:
+            if len(raw) > MOST_COLUMNS:
+                raise InputError(f"{path}, line {line}: more than {MOST_COLUMNS} columns")
             row = list(map(str.strip, raw))
             if reader.line_num - line > 20 or (reader.line_num > line and raw[-1].endswith(("\n", "\r"))):
                 raise InputError(f"{path}, line {line}: a quotation mark is never closed")
