@@ -16,7 +16,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from clearwell.ports import Result, Shared, Task
-from clearwell_adapters.workers.parcel import Packed, pack
+from clearwell_adapters.workers.packing import Packed, pack
 
 _ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 _MOST_FAILED_STARTS = 3

@@ -9,7 +9,7 @@ import time
 from contextlib import suppress
 from typing import Any
 
-from clearwell_adapters.workers.parcel import unpack
+from clearwell_adapters.workers.packing import unpack
 
 
 def serve() -> None:
