@@ -8,6 +8,7 @@ from clearwell.boosters.settings import BoosterSettings
 from clearwell.detection.settings import DetectionSettings
 from clearwell.network.chemistry import Chemistry
 from clearwell.network.supply import HydraulicSettings
+from clearwell.placement.settings import PlacementSettings
 from clearwell.response.settings import ResponseSettings
 from clearwell.service.settings import LoopSettings
 from clearwell.settings import NodeId, Settings
@@ -24,6 +25,7 @@ class Site(Settings):
     source: SourceSettings = SourceSettings()
     response: ResponseSettings = ResponseSettings()
     boosters: BoosterSettings = BoosterSettings()
+    placement: PlacementSettings = PlacementSettings()
     loop: LoopSettings = LoopSettings()
 
     @field_validator("sensors")

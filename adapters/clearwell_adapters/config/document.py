@@ -1,6 +1,6 @@
 """A YAML file as plain data in which every scalar is text, with the line of each entry."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -21,9 +21,13 @@ class Document:
     path: Path
     data: dict[str, Any]
     lines: dict[Place, int]
+    borrowed: dict[Place, str] = field(default_factory=dict)  # where entries from other files stand
 
     def where(self, place: Place) -> str:
         """The file, the nearest line and the dotted key."""
+        for length in range(len(place), 0, -1):
+            if place[:length] in self.borrowed:
+                return ", ".join([self.borrowed[place[:length]], *map(str, place[length:])])
         known = next(place[:length] for length in range(len(place), -1, -1) if place[:length] in self.lines)
         key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in place).lstrip(".")
         return f"{self.path}, line {self.lines[known]}" + (f", {key}" if key else "")

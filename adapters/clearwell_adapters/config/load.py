@@ -10,6 +10,7 @@ from clearwell.errors import InputError
 from clearwell.network.supply import HydraulicSettings
 from clearwell.settings import UnknownKeyError
 from clearwell_adapters.config.document import Document, Place, read_document
+from clearwell_adapters.config.lists import expand_lists
 from clearwell_adapters.config.schema import Config
 from clearwell_adapters.epanet.model import EpanetModel, find_network
 from clearwell_adapters.files.text import read_text
@@ -46,6 +47,7 @@ def open_site(path: Path | str) -> OpenSite:
         text = read_text(network_path)
     except InputError as error:
         raise InputError(f"{document.where(('network',))}: {error}") from None
+    expand_lists(document)
     model = EpanetModel(text, settings, str(network_path))
     context = {"network": model.network, "folder": document.path.parent}
     return OpenSite(_validate(Config, document.data, document, context=context), model, document.path)

@@ -3,6 +3,7 @@
 from pydantic import Field, field_validator
 
 from clearwell.site import Site
+from clearwell_adapters.console.settings import ConsoleSettings
 from clearwell_adapters.mqtt.settings import MqttSettings
 from clearwell_adapters.store.settings import StoreSettings
 from clearwell_adapters.town.settings import TownSettings
@@ -17,6 +18,7 @@ class Config(Site):
     listen: str | None = None
     mqtt: MqttSettings = MqttSettings()
     store: StoreSettings = StoreSettings()
+    console: ConsoleSettings = ConsoleSettings()
     town: TownSettings = TownSettings()
     workers: WorkerSettings = WorkerSettings()
 

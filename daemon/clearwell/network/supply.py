@@ -1,27 +1,27 @@
 """How the model is run: pressure-driven always, on the site's local clock."""
 
+from typing import Annotated
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from clearwell.errors import nearest_hint
 from clearwell.settings import Settings
 
 
+def known_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError(f"no time zone {name!r}{nearest_hint(name, available_timezones())}") from None
+    return name
+
+
 class HydraulicSettings(Settings):
-    timezone: str = "UTC"
+    timezone: Annotated[str, AfterValidator(known_zone)] = "UTC"
     no_supply_pressure_m: float = Field(0.0, ge=0)
     full_supply_pressure_m: float = 14.0688  # 20 psi
     pressure_exponent: float = Field(0.5, gt=0)
-
-    @field_validator("timezone")
-    @classmethod
-    def _known_zone(cls, name: str) -> str:
-        try:
-            ZoneInfo(name)
-        except (KeyError, ValueError, OSError):
-            raise ValueError(f"no time zone {name!r}{nearest_hint(name, available_timezones())}") from None
-        return name
 
     @model_validator(mode="after")
     def _pressures_in_order(self) -> "HydraulicSettings":

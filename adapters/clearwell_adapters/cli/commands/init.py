@@ -1,0 +1,81 @@
+"""`clearwell init`."""
+
+import re
+import shlex
+import unicodedata
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from clearwell.errors import InputError
+from clearwell_adapters.cli.output import JsonOption, print_json
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(init)
+
+
+def init(
+    network: Annotated[str, typer.Argument(metavar="NETWORK.inp", help="The EPANET model.")],
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="The folder for site.yaml and a copy of the model.")
+    ],
+    sensors: Annotated[
+        int | None, typer.Option(min=1, help="How many. Default: by the network's size.")
+    ] = None,
+    timezone: Annotated[str | None, typer.Option(metavar="ZONE", help="Default: this machine's.")] = None,
+    operator: Annotated[str, typer.Option(metavar="NAME", help="The console's first operator.")] = "operator",
+    as_json: JsonOption = False,
+) -> None:
+    """Propose sensors, hydrants, valves and boosters for a network, and write a commented config."""
+    from dataclasses import asdict
+
+    from clearwell.survey.normal import NormalDays
+    from clearwell.survey.proposal import propose_site
+    from clearwell_adapters.config.template import site_yaml
+    from clearwell_adapters.console.operators import add_operator
+    from clearwell_adapters.epanet.model import EpanetModel, find_network
+    from clearwell_adapters.epanet.reactions import stated_chemistry
+    from clearwell_adapters.epanet.toolkit import Project
+    from clearwell_adapters.workers import open_workers
+
+    source, config, zone = find_network(network), out / "site.yaml", _known_zone(timezone)
+    model, copy = EpanetModel.open(source), out / source.name
+    for path in (config, copy):
+        if path.exists() and (path is config or path.read_bytes() != source.read_bytes()):
+            raise InputError(f"{path} already exists; move it away, or choose another --out")
+    chemistry = stated_chemistry(Project(model.text), model.network)
+    with open_workers() as workers:
+        proposal = propose_site(model, NormalDays.of(model), chemistry, workers, sensors)
+    out.mkdir(parents=True, exist_ok=True)
+    token = add_operator(config, operator)
+    if not copy.exists():
+        copy.write_bytes(source.read_bytes())
+    name = _site_name(source)
+    config.write_text(site_yaml(name, copy.name, zone, chemistry, proposal), encoding="utf-8")
+    if as_json:
+        print_json({"config": str(config), "site": name, "token": token, **asdict(proposal)})
+        return
+    lists = ("sensors", "hydrants", "valves", "pumps", "boosters")
+    print(f"Wrote {config}: " + ", ".join(f"{len(getattr(proposal, part))} {part}" for part in lists) + ".")
+    print(f"Next: clearwell check {shlex.quote(str(config))}, then clearwell run {shlex.quote(str(config))}")
+    print(f"Then sign in to the console as {operator}. This link is shown only once:")
+    print(f"  http://127.0.0.1:9465/#token={token}")
+
+
+def _known_zone(asked: str | None) -> str:
+    from tzlocal import get_localzone_name
+
+    from clearwell.network.supply import known_zone
+
+    try:
+        return known_zone(asked or get_localzone_name() or "UTC")
+    except (ValueError, LookupError) as error:
+        raise InputError(f"--timezone: {error}") from None
+
+
+def _site_name(source: Path) -> str:
+    """Plain letters, since the name is a level of every topic."""
+    letters = unicodedata.normalize("NFKD", source.stem).encode("ascii", "ignore").decode().lower()
+    return re.sub(r"[^a-z0-9]+", "-", letters)[:40].strip("-") or "site"

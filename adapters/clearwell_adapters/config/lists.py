@@ -1,0 +1,83 @@
+"""Sensors and devices given as a CSV file in place of a list."""
+
+from pathlib import Path
+from typing import Any
+
+from clearwell.errors import InputError
+from clearwell_adapters.config.document import Document, Place
+from clearwell_adapters.files.table import Table, fold, read_table
+
+_NODE_ID = ("node", "node_id", "junction", "junction_id", "id")
+_LINK_ID = ("link", "link_id", "pipe", "pipe_id", "id")
+# Where a list can stand: the names of its id column, the network's own ids first, and its other columns.
+_LISTS: dict[Place, tuple[tuple[str, ...], tuple[str, ...]]] = {
+    ("sensors",): ((*_NODE_ID, "sensor", "sensor_id"), ()),
+    ("response", "hydrants"): (
+        (*_NODE_ID, "hydrant", "hydrant_id"),
+        ("flow_lps", "lead_time_min", "in_service"),
+    ),
+    ("response", "valves"): ((*_LINK_ID, "valve", "valve_id"), ("lead_time_min", "in_service")),
+    ("response", "pumps"): ((*_LINK_ID, "pump", "pump_id"), ("lead_time_min", "in_service")),
+    ("boosters", "stations"): ((*_NODE_ID, "station", "station_id"), ("doses_mg_l", "rates_g_min")),
+}
+_SPELLINGS = {
+    "flow_lps": ("flow_l_s",),
+    "lead_time_min": ("lead_time_minutes",),
+    "doses_mg_l": ("dose_mg_l",),
+    "rates_g_min": ("rate_g_min",),
+}
+
+
+def expand_lists(document: Document) -> None:
+    """Replace each file's name by its rows, noting the line that each came from."""
+    for place, (id_names, fields) in _LISTS.items():
+        section = document.data if len(place) == 1 else document.data.get(str(place[0]))
+        name = section.get(str(place[-1])) if isinstance(section, dict) else None
+        if not isinstance(section, dict) or not isinstance(name, str):
+            continue
+        path = document.path.parent / name
+        if not path.is_file():
+            raise InputError(
+                f"{document.where(place)}: give a list in brackets, or a CSV file; there is no {path}"
+            )
+        table = _read(path, id_names)
+        entries = _entries(table, id_names, fields)
+        section[str(place[-1])] = entries if fields else [entry["id"] for entry in entries]
+        document.borrowed.update(
+            {(*place, row): f"{path}, line {line}" for row, line in enumerate(table.lines)}
+        )
+
+
+def _read(path: Path, id_names: tuple[str, ...]) -> Table:
+    folded = {fold(name) for name in id_names}
+    return read_table(path, is_header=lambda cells: any(fold(cell) in folded for cell in cells))
+
+
+def _entries(table: Table, id_names: tuple[str, ...], fields: tuple[str, ...]) -> list[dict[str, Any]]:
+    id_column = table.require(*id_names)
+    entries: list[dict[str, Any]] = [{"id": name} for name in table.columns[id_column]]
+    for row, entry in enumerate(entries):
+        if not entry["id"]:
+            raise table.error(row, id_column, "the id is empty")
+    for field in fields:
+        column = table.find(field, *_SPELLINGS.get(field, ()))
+        if column is None:
+            _refuse_other_unit(table, field)
+            continue
+        cells = (
+            [cell or None for cell in table.columns[column]]
+            if field == "in_service"
+            else table.numbers(column)
+        )
+        for entry, cell in zip(entries, cells, strict=True):
+            if cell is not None:
+                entry[field] = cell
+    return entries
+
+
+def _refuse_other_unit(table: Table, field: str) -> None:
+    """Other columns are ignored, but not a flow in gallons: the plan would use the default instead."""
+    quantity = field.split("_")[0].removesuffix("s")
+    for title in table.header:
+        if field != "in_service" and fold(title).startswith(quantity):
+            raise InputError(f"{table.path}: column {title!r} must be named {field!r}, and be in that unit")

@@ -1,0 +1,74 @@
+"""The commented config that `clearwell init` writes."""
+
+import json
+import re
+import textwrap
+
+from clearwell.network.chemistry import Chemistry
+from clearwell.survey.proposal import Proposal
+
+
+def site_yaml(name: str, network_file: str, timezone: str, chemistry: Chemistry, proposal: Proposal) -> str:
+    return f"""\
+# A first config, proposed from the model alone. Replace each list with what the site really has,
+# then run `clearwell check site.yaml`. A list can also be the name of a CSV file with an `id` column.
+schema: 1
+site: {_scalar(name)}  # topics start with clearwell/{name}/
+network: {_scalar(network_file)}
+
+# advisory: alerts and plans only. approval: devices move once an operator approves. automatic: at once.
+control_mode: approval
+
+mqtt:
+  broker: mqtt://127.0.0.1:1883
+  # username: clearwell
+  # password_file: broker-password
+
+hydraulics:
+  timezone: {_scalar(timezone)}  # the model's patterns follow this clock
+
+chemistry:
+  source_chlorine_mg_l: {chemistry.source_chlorine_mg_l:g}  # as it leaves the works
+  source_carbon_mg_l: {chemistry.source_carbon_mg_l:g}
+  bulk_decay_per_day: {chemistry.bulk_decay_per_day:g}  # best taken from a bottle test
+  wall_decay_m_per_day: {chemistry.wall_decay_m_per_day:g}
+
+# The nodes with chlorine analysers. These saw {proposal.detected_share:.0%} of trial incidents within a day;
+# `clearwell place site.yaml` makes a fuller study.
+sensors: {_list(proposal.sensors, 2)}
+
+response:
+  # Busy junctions with pressure to spare. An entry can be {{id: J1, flow_lps: 20, lead_time_min: 45}}.
+  hydrants: {_list(proposal.hydrants, 4)}
+  hydrant_flow_lps: 10
+  # Pipes that can be shut without cutting a consumer off.
+  valves: {_list(proposal.valves, 4)}
+  pumps: {_list(proposal.pumps, 4)}
+  crew_lead_time_min: 30
+  limits:
+    min_pressure_bar: 0.5
+    max_pressure_bar: {proposal.max_pressure_bar:g}  # 6, or just above the model's normal highest
+    max_operations: 30
+
+boosters:
+  # Upstream of the oldest water. `clearwell boost site.yaml` sites and doses them properly.
+  stations: {_list(proposal.boosters, 4)}
+
+loop:
+  first_plan_s: {proposal.first_plan_s}  # seconds of search, scaled to the network
+  revision_s: {2 * proposal.first_plan_s}
+
+# The console's operators are in site.operators: `clearwell operator add site.yaml NAME` adds one.
+"""
+
+
+def _scalar(text: str) -> str:
+    plain = re.fullmatch(r"\w[\w./-]*", text) and text.lower() != "null"
+    return text if plain else json.dumps(text, ensure_ascii=False)
+
+
+def _list(ids: list[str], indent: int) -> str:
+    # Wrapping must not split an id that has a space in it.
+    items = ", ".join(_scalar(name).replace(" ", "\0") for name in ids)
+    lines = textwrap.wrap(items, 90, break_long_words=False, break_on_hyphens=False)
+    return "[" + ("\n" + " " * (indent + 2)).join(lines).replace("\0", " ") + "]"

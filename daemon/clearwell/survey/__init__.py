@@ -1,0 +1,1 @@
+"""A first look at a network: what will matter when it is run, and where its devices could go."""

@@ -1,0 +1,28 @@
+"""Which nodes a source can reach."""
+
+import numpy as np
+from scipy.sparse import coo_array, csr_array
+from scipy.sparse.csgraph import connected_components
+
+from clearwell.network.model import Network, NodeKind
+
+
+def pipe_graph(network: Network, usable: np.ndarray | None = None) -> csr_array:
+    links = np.arange(network.link_count) if usable is None else np.flatnonzero(usable)
+    ends = (network.link_start[links], network.link_end[links])
+    return coo_array((np.ones(len(links)), ends), shape=(network.node_count,) * 2).tocsr()
+
+
+def unsupplied(network: Network, usable: np.ndarray | None = None) -> np.ndarray:
+    """Per node: whether no path of usable links leads to a reservoir, a tank or an inflow."""
+    _, part = connected_components(pipe_graph(network, usable), directed=False)
+    sources = (network.node_kind != NodeKind.JUNCTION) | (network.mean_demand_m3s < 0)
+    return ~np.isin(part, part[sources])
+
+
+def cut_off_by(network: Network, link: int, usable: np.ndarray) -> np.ndarray:
+    """The consumers that closing this link leaves with no path to any source."""
+    remaining = usable.copy()
+    remaining[link] = False
+    lost = unsupplied(network, remaining) & ~unsupplied(network, usable)
+    return network.consumers[lost[network.consumers]]

@@ -1,0 +1,100 @@
+"""What an engineer should know about a network or a site before running it, in plain words."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from clearwell.network.hydraulics import METRES_PER_BAR
+from clearwell.network.map import has_coordinates
+from clearwell.response.settings import Limits
+from clearwell.site import Site
+from clearwell.survey.connectivity import cut_off_by, unsupplied
+from clearwell.survey.normal import DAYS, NormalDays
+from clearwell.transport import build_operator, fresh_water, react
+
+_MOST_NAMED = 5
+_STILL_M3S = 1e-6
+_LEVEL_TOLERANCE_M = 0.01
+
+
+def network_findings(normal: NormalDays, limits: Limits) -> Iterator[str]:
+    network, hydraulics = normal.network, normal.hydraulics
+    if not len(network.consumers):
+        yield "No junction has a demand, so there are no consumers to protect."
+    if (apart := np.flatnonzero(unsupplied(network))).size:
+        yield f"Part of the network is disconnected from every source: {_nodes(normal, apart)}."
+    if not hydraulics.converged:
+        yield "EPANET's hydraulics do not always converge. No plan is published from a run that does not."
+    yield from _pressure_findings(normal, limits)
+    tanks = network.tanks
+    lowest = np.minimum(normal.lowest_pressure_m[tanks.node], hydraulics.end.tank_level_m)
+    if (empty := tanks.node[lowest <= tanks.min_level_m + _LEVEL_TOLERANCE_M]).size:
+        yield f"In {DAYS} days of normal operation, tanks reach their lowest level: {_nodes(normal, empty)}."
+    if not has_coordinates(network):
+        yield "The model has no usable coordinates, so maps show a sketch of its topology."
+
+
+def site_findings(normal: NormalDays, site: Site) -> Iterator[str]:
+    network, response = normal.network, site.response
+    if site.sensors:
+        yield from _sensor_findings(normal, site)
+    else:
+        yield "No sensors are listed, so the daemon can detect nothing."
+    if not (response.hydrants or response.valves or response.pumps):
+        yield "No hydrants, valves or pumps are listed, so a plan can only say whom to warn."
+    sole_feeds = [
+        valve.id
+        for valve in response.valves
+        if cut_off_by(network, network.link(valve.id), normal.open_links).size
+    ]
+    if sole_feeds:
+        yield f"No plan will close these valves, as each is some consumer's only supply: {_some(sole_feeds)}."
+
+
+def _pressure_findings(normal: NormalDays, limits: Limits) -> Iterator[str]:
+    network, consumers = normal.network, normal.network.consumers
+    lowest = normal.lowest_pressure_m[consumers] / METRES_PER_BAR
+    highest = normal.highest_pressure_m[consumers] / METRES_PER_BAR
+    for excess, bar, words in (
+        (limits.min_pressure_bar - lowest, lowest, f"Low pressure: under {limits.min_pressure_bar:g} bar"),
+        (highest - limits.max_pressure_bar, highest, f"High pressure: over {limits.max_pressure_bar:g} bar"),
+    ):
+        if count := np.count_nonzero(excess > 0):
+            worst = int(excess.argmax())
+            yield (
+                f"{words} at {count} of {len(consumers)} consumers with no action taken, the worst being"
+                f" {bar[worst]:.2f} bar at {network.node_ids[consumers[worst]]}. No plan may make those worse."
+            )
+    unmet, served = normal.mean(normal.hydraulics.unmet_m3s), normal.mean(normal.hydraulics.consumed_m3s)
+    if unmet.sum() > limits.max_unmet_share * (unmet.sum() + served.sum()):
+        short = np.argsort(-unmet)[: np.count_nonzero(unmet > 1e-3 * served + 1e-9)]
+        yield (
+            f"For want of pressure, {unmet.sum() / (unmet.sum() + served.sum()):.1%} of demand goes unmet"
+            f" in normal operation, at {_nodes(normal, short)}."
+        )
+
+
+def _sensor_findings(normal: NormalDays, site: Site) -> Iterator[str]:
+    network, chemistry = normal.network, site.chemistry
+    sensors = np.array([network.node(sensor) for sensor in site.sensors])
+    if (still := sensors[normal.node_flow_m3s[sensors] < _STILL_M3S]).size:
+        yield f"Almost no water passes these sensors, so they will see little: {_nodes(normal, still)}."
+    rates = (chemistry.bulk_decay_per_day, chemistry.wall_decay_m_per_day)
+    operator = build_operator(network, normal.hydraulics, 900, None, *rates, reactive=True)
+    residuals = react(
+        operator, chemistry, [[]], fresh_water(network, chemistry), record=sensors
+    ).concentration
+    if (low := sensors[residuals.min(axis=(0, 2)) < chemistry.minimum_mg_l]).size:
+        yield (
+            f"Without boosting, modelled chlorine falls under {chemistry.minimum_mg_l:g} mg/L within {DAYS} days"
+            f" at sensors {_nodes(normal, low)}. Expect low-residual alarms there."
+        )
+
+
+def _nodes(normal: NormalDays, nodes: np.ndarray) -> str:
+    return _some([normal.network.node_ids[node] for node in nodes])
+
+
+def _some(names: Sequence[str]) -> str:
+    more = len(names) - _MOST_NAMED
+    return ", ".join(names[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")

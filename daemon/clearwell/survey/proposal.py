@@ -1,0 +1,68 @@
+"""A whole site proposed from its network alone."""
+
+from dataclasses import dataclass
+from math import ceil, sqrt
+
+import numpy as np
+
+from clearwell.network.chemistry import Chemistry
+from clearwell.network.hydraulics import METRES_PER_BAR
+from clearwell.placement.ensemble import simulate_events
+from clearwell.placement.events import draw_events
+from clearwell.placement.problem import limits_of
+from clearwell.placement.search import best_layout
+from clearwell.placement.settings import EventSettings, PlacementSettings
+from clearwell.ports import Simulator, Workers
+from clearwell.response.settings import Limits
+from clearwell.survey.devices import propose_boosters, propose_hydrants, propose_pumps, propose_valves
+from clearwell.survey.normal import NormalDays
+
+_EVENTS = EventSettings(count=240, warm_up_days=2, horizon_h=24)
+_START_EVERY_H = 6  # each start needs hydraulics of its own, which is most of the cost
+_PRESSURE_HEADROOM_BAR = 0.5
+
+
+@dataclass(frozen=True)
+class Proposal:
+    sensors: list[str]
+    detected_share: float
+    hydrants: list[str]
+    valves: list[str]
+    pumps: list[str]
+    boosters: list[str]
+    max_pressure_bar: float
+    first_plan_s: int
+
+
+def propose_site(
+    simulator: Simulator,
+    normal: NormalDays,
+    chemistry: Chemistry,
+    workers: Workers,
+    sensors: int | None = None,
+) -> Proposal:
+    """Counts grow with the square root of the network, as its width does."""
+    network = simulator.network
+    width = sqrt(len(network.junctions))
+
+    def count(per_width: float, least: int, most: int) -> int:
+        return min(max(round(per_width * width), least), most, len(network.junctions))
+
+    settings = PlacementSettings(sensors=sensors or count(0.5, 3, 20), method="greedy", events=_EVENTS)
+    limits = limits_of(network, settings)
+    events = draw_events(network, chemistry, _EVENTS)
+    events = events._replace(hour=events.hour // _START_EVERY_H * _START_EVERY_H)
+    impacts = simulate_events(simulator, chemistry, _EVENTS, events, workers)
+    chosen = best_layout(impacts, {"time": 1.0}, limits, settings).chosen
+    chosen = sorted(chosen) or [int(network.junctions[normal.node_flow_m3s[network.junctions].argmax()])]
+    highest_bar = normal.highest_pressure_m[network.consumers].max(initial=0) / METRES_PER_BAR
+    return Proposal(
+        sensors=[network.node_ids[node] for node in chosen],
+        detected_share=float(np.mean(impacts.by_event(chosen)[1])),
+        hydrants=[network.node_ids[node] for node in propose_hydrants(normal, count(2.5, 4, 120))],
+        valves=[network.link_ids[link] for link in propose_valves(normal, count(2, 4, 100))],
+        pumps=[network.link_ids[link] for link in propose_pumps(normal)],
+        boosters=[network.node_ids[node] for node in propose_boosters(normal, count(0.2, 1, 6))],
+        max_pressure_bar=max(Limits().max_pressure_bar, ceil(2 * (highest_bar + _PRESSURE_HEADROOM_BAR)) / 2),
+        first_plan_s=min(max(2, round(network.node_count / 60)), 60),
+    )
