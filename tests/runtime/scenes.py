@@ -4,7 +4,13 @@ from tests.harness import SENSORS, START_S
 
 STEP_S = 300
 # Short searches that end by count, in one process, and no boosters to solve for.
-QUICK = {"loop": {"evaluations": 40}, "workers": {"processes": 1}, "boosters": {"stations": []}}
+QUICK = {
+    "loop": {"evaluations": 12},
+    "response": {"periods_h": [4], "horizon_h": 6, "hydrants": [169, 179, 181], "valves": [123, 173, 229]},
+    "source": {"lookback_h": 8},
+    "workers": {"processes": 1},
+    "boosters": {"stations": []},
+}
 
 
 def time_of(step):

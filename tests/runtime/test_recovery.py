@@ -10,8 +10,9 @@ from pathlib import Path
 import pytest
 
 from clearwell.service.events import SolveFailed, Tick
+from clearwell.times import rfc3339
 from clearwell_adapters.store.history import History
-from tests.harness import SENSORS, Rig
+from tests.harness import SENSORS, Rig, write_config
 from tests.runtime.scenes import QUICK, open_incident, send, time_of
 from tests.support import clearwell, missing, wait_for
 
@@ -23,9 +24,9 @@ def is_running(pid):
         return False
 
 
-def worker_of(daemon, nth=1):
-    daemon.wait_for(lambda: len(daemon.logged("worker_ready")) >= nth, "a warm worker")
-    return daemon.logged("worker_ready")[nth - 1]["pid"]
+def worker_of(daemon):
+    daemon.wait_metric("clearwell_worker_ready", 1)
+    return daemon.wait_for(lambda: daemon.logged("worker_ready"), "a warm worker")[-1]["pid"]
 
 
 def test_after_kill_9_it_is_the_same_incident_with_rising_revisions(tmp_path):
@@ -92,17 +93,20 @@ def test_a_broker_that_is_down_at_start_and_then_forgets_everything(tmp_path):
 
 
 def test_a_worker_that_crashes_or_hangs_is_replaced_and_the_plan_still_comes(tmp_path):
-    with Rig(tmp_path, **QUICK | {"loop": {"evaluations": 40, "solve_timeout_s": 8}}) as rig:
+    with Rig(tmp_path, **QUICK | {"loop": {"evaluations": 12, "solve_timeout_s": 0.1}}) as rig:
         client, daemon = rig.client, rig.start_daemon()
         first = worker_of(daemon)
         os.kill(first, signal.SIGSTOP)
         open_incident(client)  # the alarm and the incident need no worker
-        daemon.wait_metric("clearwell_solves_total", 1, outcome="timed_out")
+        daemon.wait_for(lambda: daemon.metric("clearwell_solves_total", outcome="timed_out"), "the time-out")
         assert daemon.get("/readyz")[0] == 200
+        wait_for(lambda: not is_running(first), "the hung worker to be killed")
 
-        second = worker_of(daemon, 2)
-        assert not is_running(first)
+        write_config(rig.config, **QUICK)  # a real solve must not be timed on a busy machine
+        daemon.process.send_signal(signal.SIGHUP)
+        daemon.wait_for(lambda: daemon.logged("reloaded"), "the reload")
         client.wait_until_handled(time_of(11))
+        second = worker_of(daemon)
         os.kill(second, signal.SIGSTOP)
         send(client, range(12, 30), poisoned=["181"])
         daemon.wait_metric("clearwell_solving", 1)
@@ -111,13 +115,14 @@ def test_a_worker_that_crashes_or_hangs_is_replaced_and_the_plan_still_comes(tmp
         daemon.wait_metric("clearwell_solves_total", 1, outcome="crashed")
 
         send(client, range(30, 48), poisoned=["181"])
-        daemon.wait_for(lambda: daemon.metric("clearwell_solves_total", outcome="solved"), "a solve")
-        assert client.wait("plan")["revision"] >= 1
+        client.wait_until_handled(time_of(47))
+        assert client.last("plan")["issued_at"] >= rfc3339(time_of(29))
+        assert client.last("incident")["problem"] is None
         with History(daemon.state) as history:
             reasons = [
                 entry.event.reason for entry in history.entries() if isinstance(entry.event, SolveFailed)
             ]
-        assert "no answer within" in reasons[0] and "Segmentation fault" in reasons[1]
+        assert "no answer within" in reasons[0] and "Segmentation fault" in reasons[-1]
 
 
 def test_while_the_disk_takes_nothing_alarms_go_out_and_no_reading_is_acknowledged(tmp_path):

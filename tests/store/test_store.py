@@ -9,6 +9,7 @@ from clearwell.service.commands import Approve
 from clearwell.service.events import Publish, Reading, Solved, Tick
 from clearwell.times import DAY
 from clearwell_adapters.store.history import History
+from clearwell_adapters.store.rows import pack_state
 from clearwell_adapters.store.schema import FILE_NAME, MIGRATIONS, migrate
 from clearwell_adapters.store.settings import StoreSettings
 from clearwell_adapters.store.store import Store
@@ -80,14 +81,14 @@ def test_a_delivery_is_remembered_over_a_restart_but_not_until_its_id_comes_roun
 
 def fill(store, days, incident_day):
     for day in range(days):
-        store.add_snapshot(day * DAY, {}, {"day": day})
+        store.add_snapshot(store.seq, day * DAY, {}, pack_state(json.dumps({"day": day})))
         for hour in range(24):
             now_s = day * DAY + hour * 3600
             store.append(READING._replace(time_s=now_s), now_s)
             if day == incident_day and hour in (10, 20):
                 store.add_audit("plan", now_s, "i-1", {"hour": hour})
             if hour % 6 == 5:
-                store.add_snapshot(now_s, {}, {"day": day, "hour": hour})
+                store.add_snapshot(store.seq, now_s, {}, pack_state(json.dumps({"day": day, "hour": hour})))
     store.commit()
 
 

@@ -7,18 +7,16 @@ from typing import Any
 
 import structlog
 
-from clearwell.service.events import Audit, Event, Output, Publish, Solved
+from clearwell.service.events import Audit, Event, Output, Publish
 from clearwell.service.machine import Machine
-from clearwell.times import DAY
 from clearwell_adapters.config.load import OpenSite
 from clearwell_adapters.metrics.counts import Counts
 from clearwell_adapters.runtime.logs import Occasionally
 from clearwell_adapters.runtime.outbox import Outbox
+from clearwell_adapters.runtime.snapshots import Snapshots
 from clearwell_adapters.store.rows import to_json
 from clearwell_adapters.store.store import Store
 
-REDO_AT_MOST_S = 1.0  # of processor time, at a restart
-SNAPSHOT_SHARE = 0.1  # of the time spent on events, which is the limit where snapshots are slow
 LOGGED_FIELDS = (
     "alarm_id", "kind", "state", "status", "sensor", "plan_id", "revision", "verb", "operator", "accepted",
     "job_id", "outcome", "reason", "note",
@@ -36,20 +34,18 @@ class Recorder:
         self.machine = Machine(site.config, site.model)
         self.now_s: float | None = None
         self.failures_in_a_row = 0
-        self._unsaved_s = self._snapshot_cost_s = 0.0
-        self._snapshot_wanted = False
-        self._snapshot_now_s: float | None = None
+        self._snapshots = Snapshots(store)
         self._take_over(self._resume(), "started")
 
     def handle(self, event: Event, now_s: float) -> list[Output]:
         self._store.append(event, now_s)
-        started_s = time.thread_time()
+        started_s = time.perf_counter()
         outputs = self._run(event, now_s)
-        self._unsaved_s += time.thread_time() - started_s
+        self._snapshots.unsaved_s += time.perf_counter() - started_s
         if outputs:
             self._record(outputs)
             # Another version or config may rerun the journal differently, and must not lower a revision.
-            self._snapshot_wanted |= isinstance(event, Solved) or any(map(_is_a_decision, outputs))
+            self._snapshots.wanted |= any(map(_is_a_decision, outputs))
         return outputs
 
     def refuse(self, verb: str, reason: str, now_s: float) -> None:
@@ -63,16 +59,10 @@ class Recorder:
         self._take_over(outputs, "reloaded")
 
     def snapshot_if_due(self) -> None:
-        a_day_passed = self.now_s is not None and abs(self.now_s - (self._snapshot_now_s or 0)) >= DAY
-        too_much_to_redo = self._unsaved_s > max(REDO_AT_MOST_S, self._snapshot_cost_s / SNAPSHOT_SHARE)
-        if self._snapshot_wanted or a_day_passed or too_much_to_redo:
-            self.snapshot()
+        self._snapshots.take_if_due(self.machine, self.now_s, self._config)
 
     def snapshot(self) -> None:
-        started_s = time.thread_time()
-        self._store.add_snapshot(self.now_s, self._config, self.machine.snapshot())
-        self._snapshot_cost_s = time.thread_time() - started_s
-        self._unsaved_s, self._snapshot_wanted, self._snapshot_now_s = 0.0, False, self.now_s
+        self._snapshots.take(self.machine, self.now_s, self._config)
 
     def _resume(self) -> Sequence[Output]:
         snapshot = self._store.newest_snapshot()

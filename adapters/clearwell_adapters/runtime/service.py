@@ -1,5 +1,6 @@
 """The process around the loop: start, signals, reload, systemd and the end."""
 
+import gc
 import secrets
 import signal
 import sqlite3
@@ -10,10 +11,10 @@ from functools import partial
 from pathlib import Path
 
 import structlog
-from clearwell.service.machine import warm_up
 
 from clearwell.errors import InputError
 from clearwell.service.events import Solved, SolveFailed
+from clearwell.service.machine import warm_up
 from clearwell_adapters.config.load import OpenSite, open_site
 from clearwell_adapters.metrics.counts import Counts
 from clearwell_adapters.mqtt.broker import Broker, open_broker
@@ -74,6 +75,7 @@ def run(options: Options, signals: Signals) -> None:
         if server is not None:
             server.routes = daemon_routes(daemon)
 
+        gc.freeze()  # or each full collection walks numba's and pydantic's objects, and stalls the loop
         daemon.turn()
         # Ready without the broker too: waiting for it is work, and a restart would not bring it back.
         notifier.send("READY=1")

@@ -106,8 +106,8 @@ class Solver:
     def _serve(self, worker: _Worker) -> None:
         worker.send(self._site)
         self._await(worker, WARM_UP_S, None)
-        self.ready = True
         log.info("worker_ready", pid=worker.process.pid)
+        self.ready = True
         while not self._closing.is_set():
             self._changed.clear()
             job = self._wanted

@@ -43,8 +43,8 @@ def read_entries(database: sqlite3.Connection, after_seq: int, last_seq: int = L
             yield Entry(seq, now_s, decode_event(json.loads(body)))
 
 
-def pack_state(state: dict[str, Any]) -> bytes:
-    return zlib.compress(to_json(state).encode(), 1)
+def pack_state(state_json: str) -> bytes:
+    return zlib.compress(state_json.encode(), 1)
 
 
 def read_snapshot(database: sqlite3.Connection, last_seq: int = LAST_SEQ) -> Snapshot | None:

@@ -46,6 +46,9 @@ class Store:
             self._one(f"SELECT max(seq) FROM {name}") or 0 for name in ("journal", "snapshots")
         )
         self._outbox_id: int = self._one("SELECT max(id) FROM outbox") or 0
+        # Nearly every reading is its signal's newest, and then needs no look-up to be known as new.
+        self._newest_s: dict[tuple[str, str], float] = {}
+        self._newest_at_start_s: float = self._one("SELECT max(time_s) FROM readings") or 0.0
         self._deliveries = dict(self._database.execute("SELECT * FROM deliveries"))
 
     def close(self) -> None:
@@ -89,8 +92,12 @@ class Store:
         self.seq += 1
         if isinstance(event, Reading):
             self._batch.readings.add(event)
+            if self._is_newest(event):
+                self._newest_s[event[:2]] = event.time_s
 
     def has_reading(self, reading: Reading) -> bool:
+        if self._is_newest(reading):
+            return False
         query = """SELECT 1 FROM journal
                    WHERE sensor = ? AND parameter = ? AND value = ? AND time_s = ? AND good = ?"""
         return reading in self._batch.readings or self._one(query, *reading) is not None
@@ -101,14 +108,13 @@ class Store:
     def newest_snapshot(self) -> Snapshot | None:
         return rows.read_snapshot(self._database)
 
-    def add_snapshot(self, now_s: float | None, config: dict[str, Any], state: dict[str, Any]) -> None:
+    def add_snapshot(self, seq: int, now_s: float | None, config: dict[str, Any], packed: bytes) -> None:
         """One a day is kept, for retention to cut at, and so is the one before each incident."""
-        packed = rows.pack_state(state)
         self._later("DELETE FROM snapshots WHERE NOT kept")
         self._later(
             """REPLACE INTO snapshots SELECT ?1, ?2, ?2 IS NOT NULL AND NOT EXISTS (
                    SELECT 1 FROM snapshots WHERE seq < ?1 AND abs(now_s - ?2) < ?3), ?4, ?5""",
-            *(self.seq, now_s, DAY, to_json(config), packed),
+            *(seq, now_s, DAY, to_json(config), packed),
         )
 
     def add_audit(self, kind: str, time_s: float, incident_id: str | None, data: dict[str, Any]) -> None:
@@ -160,6 +166,9 @@ class Store:
     def prune(self, now_s: float, settings: StoreSettings) -> bool:
         """Delete a little of what is past its time. True if there is more."""
         return prune(self._database, now_s, settings)
+
+    def _is_newest(self, reading: Reading) -> bool:
+        return reading.time_s > self._newest_s.get(reading[:2], self._newest_at_start_s)
 
     def _later(self, statement: str, *arguments: Any) -> None:
         self._batch.statements.append((statement, arguments))
