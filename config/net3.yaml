@@ -20,8 +20,14 @@ response:
 
 boosters:
   stations: [127, 183, 211]
+  safe_share: 1.0  # every consumer,
+  margin_mg_l: 0.5  # this far above the minimum residual
+  max_dose_mg_l: 0.1
+  ramp_mg_l_h: 0.05
 
 # Net3 is small: a longer search finds little more.
 loop:
   first_plan_s: 1.5
   revision_s: 1.5
+  revise_every_min: 180
+  boost_every_h: 6

@@ -47,7 +47,9 @@ def test_what_is_injected_is_consumed_or_left_and_a_hydrant_takes_its_share(new_
         poison(town, "257")
         town.obey("hydrant", "257", schedule(town, "open", (0, 8), flow_lps=60))
         live(town, 8)
-        assert town.ledger.mass_kg + town.left_kg() < 0.7 * injected_kg
+        ledger = town.ledger
+        assert ledger.flushed_kg > 0.3 * injected_kg
+        assert ledger.mass_kg + ledger.flushed_kg + town.left_kg() == pytest.approx(injected_kg, rel=0.01)
 
 
 def test_a_contaminant_shows_as_lost_chlorine(new_town):

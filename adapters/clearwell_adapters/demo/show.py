@@ -17,7 +17,7 @@ from clearwell_adapters.town.incidents import Contamination
 from clearwell_adapters.town.link import Link
 from clearwell_adapters.town.live import Daemon, LiveTown
 from clearwell_adapters.town.story import Story
-from clearwell_adapters.town.town import Start, Town, warm_up
+from clearwell_adapters.town.town import Start, Town, tracer_town, warm_up
 
 SHORTEST_WINDOW_H = 48
 LONGEST_WINDOW_H = 120  # it is drawn out until the incident closes
@@ -74,7 +74,7 @@ def run_demo(site: OpenSite, script: Script, story: Story, report: Callable[[dic
 def _without_action(site: OpenSite, start: Start, injection: Injection, seed: int) -> dict[int, Tally]:
     """The account at each hour after the injection."""
     tallies = {}
-    with Town(site.config, site.model, start, seed) as town:
+    with tracer_town(site.config, site.model, start, seed) as town:
         town.injections.append(injection)
         for hour in range(LONGEST_WINDOW_H + 1):
             town.live_unwatched(injection.start_s + hour * HOUR)
@@ -109,6 +109,7 @@ def _result(town: Town, injection: Injection, no_action: dict[int, Tally], story
         "all_clear": story.incident.get("state") == "closed",
         "mass_kg": round(ledger.mass_kg, 3),
         "mass_no_action_kg": round(without.mass_kg, 3),
+        "flushed_kg": round(ledger.flushed_kg, 3),
         "left_kg": round(town.left_kg(), 3),
         "left_no_action_kg": round(without.left_kg, 3),
         "least_supply_share": round(float(ledger.supply_share.min(initial=1.0)), 4),

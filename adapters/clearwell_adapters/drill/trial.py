@@ -12,14 +12,15 @@ from clearwell.ports import Simulator
 from clearwell.response.settings import Limits
 from clearwell.times import DAY, HOUR, MINUTE, rfc3339
 from clearwell_adapters.config.schema import Config
-from clearwell_adapters.drill.loop import Handover, Loop
+from clearwell_adapters.drill.knowing import KnowingPlanner
+from clearwell_adapters.drill.loop import Loop
 from clearwell_adapters.town.ledger import Ledger
 from clearwell_adapters.town.settings import TownSettings
-from clearwell_adapters.town.town import STEP_S, Start, Town
+from clearwell_adapters.town.town import STEP_S, Start, Town, tracer_town
 
 LEARNING_S = DAY  # of calm before the earliest injection
 WINDOW_S = 2 * DAY  # from the injection to the reckoning
-_GONE_SHARE = 0.01  # of the injected mass: with less left and no incident open, the daemon is let off
+_GONE_SHARE = 0.02  # of the injected mass
 _SUPPLY_SLACK, _PRESSURE_SLACK_BAR = 0.01, 0.02  # worse than with no action by less than this is not worse
 
 Json = dict[str, Any]
@@ -35,7 +36,15 @@ class Ground:
     seed: int
 
     def town(self, number: int) -> Town:
-        return Town(self.config, self.model, self.start, self.seed * 1_000_003 + number)
+        return Town(self.config, self.model, self.start, self._seed(number))
+
+    def tracer_town(self, number: int, fork: Start, injection: Injection) -> Town:
+        town = tracer_town(self.config, self.model, fork, self._seed(number))
+        town.injections.append(injection)
+        return town
+
+    def _seed(self, number: int) -> int:
+        return self.seed * 1_000_003 + number
 
 
 class Outcome(NamedTuple):
@@ -63,22 +72,26 @@ def run_incident(ground: Ground, number: int) -> Json:
     start_s = ground.start.state.time_s
     injection = draw_incident(network, config.town, start_s, ground.seed, number)
     with ground.town(number) as town:
-        town.injections.append(injection)
-        no_action = _finish(town, injection)
-    with ground.town(number) as town:
-        town.injections.append(injection)
         loop = Loop(config, ground.model, town)
-        handover = _defend(loop, injection)
+        loop.run(injection.start_s)
+        fork = town.checkpoint()
+        town.ledger.forget_rows()
+        town.injections.append(injection)
+        while town.now_s < injection.start_s + WINDOW_S and not _is_over(town, injection):
+            loop.run(town.now_s + HOUR)
         guarded = _finish(town, injection)
-    knowing, failures = guarded, loop.failures
-    if handover:
-        with ground.town(number) as town:
-            town.injections.append(injection)
-            informed = Loop(config, ground.model, town, told=injection)
-            informed.take_over(handover)
-            informed.think()
-            _defend(informed, injection)
-            knowing, failures = _finish(town, injection), failures + informed.failures
+    with ground.tracer_town(number, fork, injection) as town:
+        no_action = knowing = _finish(town, injection)
+    planned_s = [
+        sent.time_s for sent in loop.sent if sent.topic == "plan" and sent.time_s > injection.start_s
+    ]
+    if planned_s:
+        with ground.tracer_town(number, fork, injection) as town:
+            planner = KnowingPlanner(config, ground.model, town, injection)
+            town.live_unwatched(planned_s[0])
+            while town.now_s < injection.start_s + WINDOW_S and not _is_over(town, injection):
+                town.live_unwatched(min(planner.plan(), injection.start_s + WINDOW_S))
+            knowing = _finish(town, injection)
     alarms_s = [time_s for time_s in loop.alarms_s("water_quality") if time_s > injection.start_s]
     arms = {"": guarded, "_no_action": no_action, "_knowing": knowing}
     return {
@@ -94,8 +107,7 @@ def run_incident(ground: Ground, number: int) -> Json:
         **_service(network, guarded.ledger, no_action.ledger, config.response.limits),
         **_calm(loop, start_s, injection.start_s),
         "plans": sum(sent.topic == "plan" for sent in loop.sent),
-        "still_open": loop.machine.incident_id is not None,
-        "solve_failures": failures,
+        "solve_failures": loop.failures,
     }
 
 
@@ -103,26 +115,14 @@ def run_calm(ground: Ground, number: int, days: int) -> Json:
     start_s = ground.start.state.time_s
     with ground.town(number) as town:
         loop = Loop(ground.config, ground.model, town)
-        while town.now_s < start_s + days * DAY:
-            loop.read()
-            loop.think()
+        loop.run(start_s + days * DAY)
         return _calm(loop, start_s, town.now_s) | {"solve_failures": loop.failures}
 
 
-def _defend(loop: Loop, injection: Injection) -> Handover | None:
-    """Run the loop through the window. The handover is from just before its first plan for this incident."""
-    town, handover = loop.town, None
+def _is_over(town: Town, injection: Injection) -> bool:
+    """Too little is left for more planning to change the account. The orders in force still run out."""
     injected_kg = injection.rate * (injection.end_s - injection.start_s) / 1000
-    while town.now_s < injection.start_s + WINDOW_S:
-        loop.read()
-        job = loop.machine.job
-        if handover is None and job and job.kind == "incident" and town.now_s > injection.start_s:
-            handover = loop.hand_over()
-        loop.think()
-        idle = town.now_s > injection.end_s and town.now_s % HOUR == 0 and not loop.machine.incident_id
-        if idle and town.left_kg() < _GONE_SHARE * injected_kg:
-            break
-    return handover
+    return town.now_s > injection.end_s and town.left_kg() < _GONE_SHARE * injected_kg
 
 
 def _finish(town: Town, injection: Injection) -> Outcome:

@@ -97,6 +97,8 @@ class Msx:
         self.now_s = start_s
         self._network, self._chemistry, self._step_s, self._precise = network, chemistry, step_s, precise
         self._library = _library()
+        with contextlib.suppress(AttributeError):  # its threads spin while they wait, and gain little
+            self._library.omp_set_num_threads(1)
         self._value = ctypes.c_double()
         self._decay_scale = 1.0
         self._source_mg_l = np.full(network.node_count, chemistry.source_chlorine_mg_l)
@@ -269,7 +271,4 @@ def _library() -> ctypes.CDLL:
         raise InputError(
             f"EPANET-MSX needs OpenMP (the system package libgomp1) and did not load: {error}"
         ) from None
-    # Its threads spin while they wait, and a town is too small to gain from them.
-    with contextlib.suppress(AttributeError):
-        library.omp_set_num_threads(1)
     return library

@@ -1,6 +1,7 @@
 """The town's valves, hydrants, pumps and boosters: each follows the last schedule that it was sent."""
 
 from collections import Counter
+from collections.abc import Sequence
 from typing import Any, Literal
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationError
@@ -81,6 +82,10 @@ class Devices:
                 Action(device, name, entry.state, start_s, end_s, entry.flow_lps)  # type: ignore[arg-type]
                 for entry, start_s, end_s in spans
             ]
+
+    def follow(self, actions: Sequence[Action]) -> None:
+        """Replace the schedules of all valves, hydrants and pumps at once."""
+        self._actions = {key: [a for a in actions if a[:2] == key] for key in {a[:2] for a in actions}}
 
     def actions(self, start_s: int, end_s: int) -> list[Action]:
         return [

@@ -80,5 +80,5 @@ class Link:
             payload = json.loads(message.payload[:_MAX_PAYLOAD_BYTES] or "{}")
         except (ValueError, RecursionError):
             payload = None
-        topic = message.topic.removeprefix(self._prefix).replace("%2B", "+").replace("%23", "#")
+        topic = message.topic.removeprefix(self._prefix)
         self._heard.put(Heard(topic, payload if isinstance(payload, dict) else None, bool(message.retain)))

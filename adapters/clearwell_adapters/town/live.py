@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from datetime import datetime
 from typing import Any, Protocol
+from urllib.parse import unquote
 
 from clearwell.errors import InputError
 from clearwell.network.actions import Injection
@@ -115,7 +116,7 @@ class LiveTown:
             try:
                 if branch == "control":
                     device, _, name = rest.partition("/")
-                    self.town.obey(device, name, heard.payload)
+                    self.town.obey(device, unquote(name), heard.payload)
                 elif branch == "town":
                     self._answer(heard)
                 elif heard.payload:

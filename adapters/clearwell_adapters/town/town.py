@@ -4,7 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from clearwell.boosters.settings import BoosterSettings
 from clearwell.network.actions import Injection
+from clearwell.network.chemistry import Chemistry
 from clearwell.network.hydraulics import Hydraulics, HydraulicState
 from clearwell.ports import Simulator
 from clearwell.readings import Reading
@@ -53,10 +55,10 @@ class Town:
     def __init__(self, config: Config, model: Simulator, start: Start, seed: int = 0) -> None:
         network = model.network
         self.network = network
-        self.ledger = Ledger(network)
+        self.ledger = Ledger(network, [network.node(hydrant.id) for hydrant in config.response.hydrants])
         self.injections: list[Injection] = []  # of contaminant; append to poison the town
         self.devices = Devices(config, network)
-        self._model, self._state = model, start.state
+        self._model, self.state = model, start.state
         self._demands = Demands(network, config.town.demand_error_share, seed)
         self._sensors = [network.node(name) for name in config.sensors]
         tanks = [network.node_ids[node] for node in network.tanks.node]
@@ -71,7 +73,7 @@ class Town:
 
     @property
     def now_s(self) -> int:
-        return int(self._state.time_s)
+        return int(self.state.time_s)
 
     def obey(self, device: str, name: str, payload: Any) -> None:
         """Take the payload of `control/<device>/<name>`. It acts from now on: the past is past."""
@@ -81,7 +83,7 @@ class Town:
         """Live five minutes, and return what the instruments send, oldest first."""
         hydraulics = self._live(self.now_s + STEP_S)
         chlorine_mg_l = self.water.chlorine(self._sensors)
-        measured = self._instruments.read(self.now_s, chlorine_mg_l, self._state.tank_level_m)
+        measured = self._instruments.read(self.now_s, chlorine_mg_l, self.state.tank_level_m)
         return self.devices.report(hydraulics) + measured
 
     def live_unwatched(self, until_s: int) -> None:
@@ -91,20 +93,31 @@ class Town:
                 min((self.now_s // HOUR + 1) * HOUR, self.now_s - (self.now_s - until_s) // STEP_S * STEP_S)
             )
 
+    def checkpoint(self) -> Start:
+        """For another town to go on from here. Each pipe's contents become their mean."""
+        return Start(self.state, _tank_volumes(self._model, self.state), self.water.contents())
+
     def left_kg(self) -> float:
         """Contaminant still in pipes and tanks, taking each tank as mixed."""
-        in_tanks = self.water.tracer(self.network.tanks.node) @ _tank_volumes(self._model, self._state)
+        in_tanks = self.water.tracer(self.network.tanks.node) @ _tank_volumes(self._model, self.state)
         return float(self.water.tracer_in_links() @ self.network.link_volume_m3 + in_tanks) / 1000
 
     def _live(self, end_s: int) -> Hydraulics:
-        start_s, consumers = self.now_s, self.network.consumers
+        start_s, taps = self.now_s, self.ledger.taps
         actions, factors = self.devices.actions(start_s, end_s), self._demands.factors(start_s)
-        hydraulics = self._model.simulate(self._state, end_s, actions, step_s=STEP_S, demand_factors=factors)
+        hydraulics = self._model.simulate(self.state, end_s, actions, step_s=STEP_S, demand_factors=factors)
         poisoned = any(injection.start_s < end_s for injection in self.injections)
         tracer_mg_l = [
-            self.water.tracer(consumers) if poisoned else np.zeros(len(consumers))
+            self.water.tracer(taps) if poisoned else np.zeros(len(taps))
             for _ in self.water.run(hydraulics, self.injections, self.devices.doses(start_s, end_s))
         ]
-        self._state = hydraulics.end
+        self.state = hydraulics.end
         self.ledger.enter(hydraulics, np.array(tracer_mg_l))
         return hydraulics
+
+
+def tracer_town(config: Config, model: Simulator, start: Start, seed: int) -> Town:
+    """The same town without chlorine, which is much cheaper where only the contaminant's mass is wanted."""
+    chemistry = Chemistry(source_chlorine_mg_l=0, source_carbon_mg_l=0)
+    bare = config.model_copy(update={"chemistry": chemistry, "boosters": BoosterSettings()})
+    return Town(bare, model, start._replace(contents=None), seed)

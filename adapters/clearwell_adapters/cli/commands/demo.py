@@ -69,16 +69,16 @@ def _print_json(result: dict[str, Any]) -> None:
 
 
 def _print_result(result: dict[str, Any]) -> None:
-    def row(label: str, mass_kg: float, left_kg: float) -> list[str]:
-        return [label, f"{mass_kg:.1f}", f"{left_kg:.1f}"]
+    def row(label: str, *masses_kg: float) -> list[str]:
+        return [label, *(f"{mass_kg:.1f}" for mass_kg in masses_kg)]
 
     print()
     print_table(
         f"Measured in the town, {result['window_h']:g} h after the injection",
-        ["", "consumed (kg)", "still in the network (kg)"],
+        ["", "consumed (kg)", "flushed (kg)", "still in the network (kg)"],
         [
-            row("no action", result["mass_no_action_kg"], result["left_no_action_kg"]),
-            row("Clearwell", result["mass_kg"], result["left_kg"]),
+            row("no action", result["mass_no_action_kg"], 0, result["left_no_action_kg"]),
+            row("Clearwell", result["mass_kg"], result["flushed_kg"], result["left_kg"]),
         ],
     )
     delay_min = result["detected_after_min"]
