@@ -6,8 +6,10 @@ import signal
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
+
+from clearwell_adapters.console.operators import DEMO_TOKEN_VARIABLE
 
 _STOP_S = 15
 
@@ -29,7 +31,9 @@ class DaemonProcess:
 
 
 @contextlib.contextmanager
-def running_daemon(config: Path, broker_url: str, listen: str, keep: Path | None) -> Iterator[DaemonProcess]:
+def running_daemon(
+    config: Path, broker_url: str, listen: str, keep: Path | None, token: str
+) -> Iterator[DaemonProcess]:
     """Its state and log go into `keep`, or else into a folder that is removed afterwards."""
     with tempfile.TemporaryDirectory(prefix="clearwell-demo-") as scratch:
         folder = keep.resolve() if keep else Path(scratch)
@@ -47,7 +51,7 @@ def running_daemon(config: Path, broker_url: str, listen: str, keep: Path | None
                 stdout=output,
                 stderr=output,
                 cwd=scratch,
-                env={**os.environ, "TMPDIR": scratch},
+                env={**os.environ, "TMPDIR": scratch, DEMO_TOKEN_VARIABLE: token},
                 start_new_session=True,
                 preexec_fn=_stop_with_parent(),
             )
@@ -57,7 +61,7 @@ def running_daemon(config: Path, broker_url: str, listen: str, keep: Path | None
             _stop(process)
 
 
-def _stop_with_parent():  # type: ignore[no-untyped-def]
+def _stop_with_parent() -> Callable[[], object] | None:
     """On Linux, have the daemon told to stop even when the demo is killed outright."""
     if sys.platform != "linux":
         return None

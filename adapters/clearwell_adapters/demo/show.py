@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from clearwell.network.actions import Injection
 from clearwell.times import HOUR, MINUTE
 from clearwell_adapters.config.load import OpenSite
+from clearwell_adapters.console.operators import new_token
 from clearwell_adapters.demo.broker import embedded_broker
 from clearwell_adapters.demo.daemon import DemoError, running_daemon
 from clearwell_adapters.mqtt.address import parse_address
@@ -22,7 +23,7 @@ from clearwell_adapters.town.town import Start, Town, tracer_town, warm_up
 SHORTEST_WINDOW_H = 48
 LONGEST_WINDOW_H = 120  # it is drawn out until the incident closes
 _START_UP_S = 600
-_WATCHED_CALM_H = 2  # the calm before this is run flat out
+_WATCHED_CALM_S = 40  # on the wall clock, to open the console; the calm before it is run flat out
 
 
 @dataclass(frozen=True)
@@ -43,9 +44,10 @@ class Tally(NamedTuple):
 def run_demo(site: OpenSite, script: Script, story: Story, report: Callable[[dict[str, Any]], None]) -> None:
     began_s, config, model = time.monotonic(), site.config, site.model
     injection = script.contamination.starting(model.network, model.origin_s + script.calm_h * HOUR)
+    token = new_token()
     with (
         embedded_broker() as url,
-        running_daemon(site.path, url, script.listen, script.keep) as process,
+        running_daemon(site.path, url, script.listen, script.keep, token) as process,
         Link(Broker(parse_address(url)), config.site) as link,
     ):
         story.tell("start", f"Broker at {url}. Starting the daemon; its first run compiles for a while.")
@@ -55,18 +57,18 @@ def run_demo(site: OpenSite, script: Script, story: Story, report: Callable[[dic
         if not daemon.wait(lambda: daemon.online, _START_UP_S):
             raise DemoError(f"the daemon did not come online. Its last words:\n{process.last_words()}")
         if script.speed is not None:
-            story.tell("console", f"http://{script.listen}/  (Ctrl-C stops everything)")
+            story.tell("console", f"http://{script.listen}/#token={token}  (Ctrl-C stops everything)")
         with Town(config, model, start, script.seed) as town:
             live, story.clock = LiveTown(town, daemon, story), lambda: town.now_s
             story.tell(
                 "calm", f"{len(config.sensors)} chlorine sensors report, and the daemon learns their ways."
             )
             _play(live, injection, script.speed, story)
-            if len(town.injections) == 1:
+            if town.injections == [injection]:
                 seconds = round(time.monotonic() - began_s, 1)
                 report(_result(town, injection, no_action, story) | {"wall_s": seconds})
             else:
-                story.note("More was injected on request, so there is no like run with no action to compare.")
+                story.note("An injection on request has no run without action to be compared with.")
             while script.speed is not None:
                 live.step_with_daemon(script.speed)
 
@@ -85,7 +87,10 @@ def _without_action(site: OpenSite, start: Start, injection: Injection, seed: in
 def _play(live: LiveTown, injection: Injection, speed: int | None, story: Story) -> None:
     town = live.town
     while town.now_s < injection.start_s:
-        live.step_with_daemon(speed if injection.start_s - town.now_s <= _WATCHED_CALM_H * HOUR else None)
+        watched = speed is not None and injection.start_s - town.now_s <= _WATCHED_CALM_S * speed
+        live.step_with_daemon(speed if watched else None)
+        if town.injections:  # a visitor's own incident takes the place of this one
+            return
     live.inject(injection)
     for hour in range(1, LONGEST_WINDOW_H + 1):
         while town.now_s < injection.start_s + hour * HOUR:
