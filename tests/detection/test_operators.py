@@ -22,6 +22,14 @@ def test_an_acknowledged_alarm_stands_until_the_water_recovers():
     assert feed.run(37, chlorine=1.5).detector.active() == []
 
 
+def test_a_turn_for_the_worse_is_a_new_alarm():
+    feed, alarm_id = in_alarm()
+    feed.run(40, chlorine=0.9).detector.acknowledge(alarm_id, feed.now_s)
+    old, new = feed.run(50, chlorine=0.1).alarms()
+    assert (old.state, old.outcome, new.state) == ("cleared", f"superseded by {new.alarm_id}", "raised")
+    assert feed.run(52, chlorine=1.5).detector.active() == []
+
+
 def test_clearing_accepts_the_level_and_a_further_fall_is_a_new_alarm():
     feed, alarm_id = in_alarm()
     assert [alarm.state for alarm in feed.detector.clear(alarm_id, feed.now_s)] == ["cleared"]

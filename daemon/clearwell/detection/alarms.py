@@ -72,6 +72,16 @@ class Board:
                     signals=(*alarm.signals, signal),
                     parameters=tuple(dict.fromkeys((*alarm.parameters, parameter))),
                 )
+        return self._raise(kind, signal, parameter, time_s, reason, fault)
+
+    def renew(self, kind: Kind, signal: str, parameter: str, time_s: float, reason: str) -> list[Alarm]:
+        """Move a signal to a new alarm, so that an acknowledged one cannot hide a turn for the worse."""
+        raised = self._raise(kind, signal, parameter, time_s, reason, None)
+        return raised + self.release(kind, signal, time_s, f"superseded by {raised[0].alarm_id}")
+
+    def _raise(
+        self, kind: Kind, signal: str, parameter: str, time_s: float, reason: str, fault: str | None
+    ) -> list[Alarm]:
         self._raised += 1
         stamp = rfc3339(int(time_s)).replace("-", "").replace(":", "")
         alarm = Alarm(

@@ -17,6 +17,7 @@ EASE = 3.0  # the most that a band widens after an operational change, a gap or 
 DEEP_FALL = 0.5  # losing this share of the chlorine always counts, however wide the band
 SLIDE_FALL = 0.4  # and so does losing this share of the day's high over three hours
 RISE = 1.4  # chlorine must rise this much further than it must fall: contaminants consume it
+QUIET = 1.0  # a change of this many times the noise is under RETURNED in any band, so none is worked out
 CONFIRM_SAMPLES = 3
 RETURNED, RETURN_S = 0.6, 30 * MINUTE
 SETTLE_S, SETTLE_FALL_S = 12 * HOUR, 3 * DAY
@@ -56,6 +57,8 @@ class Channel(Packed):
     departed_s: float = NEVER
     anchor: float = 0.0
     falling: bool = False
+    floor: float = 0.0  # the lowest it went in its first hours
+    deeper_count: int = 0
     back_count: int = 0
     back_since_s: float = NEVER
     former: float | None = None  # the level before a lasting change was accepted
@@ -109,6 +112,20 @@ class Channel(Packed):
         baseline.learn(value, time_s, step_s, min(step, band) if baseline.count >= CONFIRM_SAMPLES else step)
         return shift if self.out_count >= 2 else 0.0
 
+    def deepens(self, time_s: float) -> bool:
+        """Whether chlorine that departed hours ago has now lost half of what was left. That is news."""
+        if time_s - self.departed_s < 3 * HOUR:
+            self.floor = min(self.floor, self.value)
+            return False
+        deeper = self.floor > 0.2 * self.anchor and self.value < (1 - DEEP_FALL) * self.floor
+        self.deeper_count = self.deeper_count + 1 if deeper else 0
+        if self.deeper_count == 1:
+            self.out_since_s = time_s
+        if self.deeper_count < CONFIRM_SAMPLES:
+            return False
+        self.departed_s, self.floor, self.falling, self.deeper_count = time_s, self.value, True, 0
+        return True
+
     def accept_level(self, time_s: float) -> None:
         """End a departure by taking the present value as normal."""
         self.former, self.accepted_s = self.anchor, time_s
@@ -159,7 +176,8 @@ class Channel(Packed):
         self.reference = level = self.anchor if self.departed else baseline.level
         change = sample.value - level
         learning = baseline.age_s < LEARN_FIRST_S or baseline.count < LEARN_FIRST_SAMPLES
-        if learning or (change < 0 and not self.profile.falls_count):
+        quiet = abs(change) * sensitivity < QUIET * baseline.noise + 1e-12
+        if quiet or learning or (change < 0 and not self.profile.falls_count):
             self.score = 0.0
             return
         band = self._band(level, sensitivity) * ease
@@ -246,7 +264,7 @@ class Channel(Packed):
         if self.out_count >= samples and sample.time_s - self.out_since_s >= 0.9 * wait_s:
             self.departed_s, self.anchor = sample.time_s, self.reference
             self.falling = sample.value < self.reference
-            self.back_count = 0
+            self.floor, self.back_count, self.deeper_count = min(sample.value, self.anchor), 0, 0
 
     def _reconsider_twin(self, value: float, twin: float, step_s: float) -> None:
         """A fall that a distrusted twin foretold speaks for it, or the same alarm would come every day."""

@@ -33,7 +33,9 @@ class Health(Packed):
     zero_since_s: float = NEVER
 
     def hear(self, time_s: float) -> None:
-        if self.heard_s != NEVER:
+        if time_s - self.heard_s == self.interval_s:
+            self.gaps += 1
+        elif self.heard_s != NEVER:
             if time_s - self.heard_s > HOUR:  # a gap is no time spent stuck, or at zero
                 unheard_s = max(time_s - self.heard_s - 2 * self.interval_s, 0.0)
                 self.same_since_s += unheard_s

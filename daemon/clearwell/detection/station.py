@@ -33,6 +33,7 @@ class Station:
         self.sensor, self.context = sensor, context
         self.channels: dict[str, Channel] = {}
         self.board = Board(sensor)
+        self._pool_s = min(POOL_S, context.settings.confirm_min * MINUTE / 4)
         self.shelved_until_s = NEVER
         self.ease, self.eased_until_s = 1.0, NEVER
 
@@ -58,7 +59,7 @@ class Station:
 
         channel.pooled_sum += value
         channel.pooled_count += 1
-        if time_s - channel.judged_s < min(POOL_S, self.context.settings.confirm_min * MINUTE / 4):
+        if time_s - channel.judged_s < self._pool_s:
             return []
         sample = Sample(channel.pooled_sum / channel.pooled_count, time_s)
         channel.pooled_sum, channel.pooled_count = 0.0, 0
@@ -71,7 +72,7 @@ class Station:
             if twin is not None:
                 sample.twin, sample.twin_low = twin, twin if twin_low is None else min(twin, twin_low)
         self._check_health(channel, value, time_s)
-        changes = self._report_fault(signal, channel, fault, time_s, value)
+        changes = self._report_fault(signal, channel, fault, time_s, value) if health.fault != fault else []
         return changes + self._judge(signal, channel, sample, switched_s)
 
     def tick(self, now_s: float) -> list[Alarm]:
@@ -173,22 +174,25 @@ class Station:
         # The twin already knows what the pumps and valves do.
         switched = sample.twin is None and time_s - switched_s < EASED_S
         ease = EASE if switched else self.ease if time_s < self.eased_until_s else 1.0
-        channel.measure(sample, settings.sensitivity, ease, self._presumed(channel, sample))
+        presumed = 0.0 if channel.baseline.count else self._presumed(sample)
+        channel.measure(sample, settings.sensitivity, ease, presumed)
         seconded = SUSPECT <= channel.score < 1 and self._seconded(channel, time_s)
         channel.advance(sample, seconded, settings, minimum)
         changes = []
         if channel.departed != was_departed:
             changes = self._report_departure(signal, channel, time_s)
+        elif was_departed and channel.parameter == "chlorine" and channel.deepens(time_s):
+            self._note_falling()
+            reason = reasons.departure(signal, channel, minimum)
+            changes = self.board.renew("water_quality", signal, "chlorine", time_s, reason)
         if channel.parameter == "chlorine" and channel.health.fault not in (STUCK, ZERO):
             channel.trail.add(time_s, sample.value, *channel.expectation(sample.twin))
             changes += self._check_residual(signal, channel, time_s)
         return changes
 
-    def _presumed(self, channel: Channel, sample: Sample) -> float:
+    def _presumed(self, sample: Sample) -> float:
         """The chlorine under which a signal with no history is in alarm."""
         minimum = self.context.minimum_mg_l
-        if channel.baseline.count:
-            return 0.0
         if sample.twin is not None:
             return min(minimum, 0.6 * sample.twin_low)
         # Of an unknown station nothing says that the minimum is ever met: only next to none is news.
