@@ -72,6 +72,19 @@ def test_an_incident_closes_only_when_alarms_and_plume_are_both_gone():
     assert rig.last("incident")["state"] == "closed" and rig.orders() == []
 
 
+def test_a_flickering_alarm_does_not_ask_for_a_solve_each_time():
+    rig = Rig(net3(loop={"revise_every_min": 600})).blame()
+    low = rig.tamper
+    rig.wait(5)
+    while rig.machine.job:
+        rig.script(SHUT)
+    solved_s, rig.tamper = rig.now_s, lambda reading: reading
+    assert rig.run(1, solving=False, until=lambda: rig.last("alert")["state"] == "cleared")
+    rig.tamper = low
+    assert rig.run(2, solving=False, until=lambda: rig.machine.job)
+    assert rig.now_s - solved_s == HOUR
+
+
 @pytest.mark.parametrize(
     ("fault", "change"),
     [
@@ -133,7 +146,7 @@ def test_a_sensor_that_falls_silent_after_its_alarm_does_not_end_the_incident():
     rig.wait(2)
     rig.settle()
     incident = rig.last("incident")
-    assert rig.last("coverage")["watching"] == 0
+    assert rig.last("coverage")["watching"] == 0 and "181" in rig.audits("plan")[-1].data["inputs"]["sensors"]
     assert (
         incident["state"] == "open" and incident["sources"] and rig.last("plan")["no_action"]["mass_kg"] > 1
     )

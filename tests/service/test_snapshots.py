@@ -50,7 +50,9 @@ def test_everything_retained_can_be_published_again(lived):
     assert lived.machine.retained() == [newest[topic] for topic in sorted(newest)]
 
 
-def test_a_newer_snapshot_is_refused(lived):
+def test_a_newer_or_damaged_snapshot_is_refused(lived):
+    with pytest.raises(InputError, match="damaged"):
+        Machine(lived.site, model()).restore(lived.machine.snapshot() | {"devices": {}})
     with pytest.raises(InputError, match="version 2"):
         Machine(lived.site, model()).restore(lived.machine.snapshot() | {"version": 2})
 

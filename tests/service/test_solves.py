@@ -136,3 +136,11 @@ def test_warming_up_runs_a_real_solve():
     ticks = []
     warm_up(net3(), model(), lambda: ticks.append(1) or 0.0)
     assert ticks
+
+
+def test_a_search_that_had_no_turn_is_given_more_time_at_once():
+    rig = Rig(net3(loop={"first_plan_s": 1e-6})).run_to_alarm()
+    rig.send(rig.answer())
+    plan = rig.last("plan")
+    assert plan["actions"] == [] and "too little time" in plan["explanation"]["summary"]
+    assert rig.question.seconds >= 4

@@ -38,7 +38,7 @@ def chlorine(account: Account) -> bytes:
                 axes.axvspan(
                     _moment(seconds(alarm["raised_at"])), _moment(end_s), color=RED, alpha=0.13, lw=0
                 )
-        axes.set_ylabel(sensor, rotation=0, ha="right", va="center")
+        axes.set_ylabel(sensor, rotation=0, ha="right", va="center", labelpad=12, weight="bold")
     panels[0].set_ylim(bottom=-0.05)
     _time_axis(panels[-1], account)
     return _png(figure)
@@ -80,17 +80,11 @@ def network_map(account: Account, network: Network) -> bytes:
         alpha=0.4,
         zorder=3,
     )
-    for place, source in enumerate(sources[:MOST_SOURCES_NAMED]):
-        where = xy[network.node(source["node"])]
+    named = [network.node(source["node"]) for source in sources[:MOST_SOURCES_NAMED]]
+    for place, node in enumerate(sorted(named, key=lambda node: -xy[node, 1])):  # in a column, not to collide
         line = {"arrowstyle": "-", "color": RED, "lw": 0.6}
-        axes.annotate(
-            source["node"],
-            where,
-            (45, 40 - 16 * place),
-            textcoords="offset points",
-            color=RED,
-            arrowprops=line,
-        )
+        beside = {"xytext": (-0.03, 0.6 - 0.06 * place), "textcoords": "axes fraction", "ha": "right"}
+        axes.annotate(network.node_ids[node], xy[node], color=RED, arrowprops=line, **beside)
     alarmed = account.incident["sensors"]
     mark(alarmed, "sensor that alarmed", marker="D", color=BLUE)
     quiet = [sensor for sensor in account.site.sensors if sensor not in alarmed]

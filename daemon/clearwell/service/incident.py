@@ -32,9 +32,12 @@ class Incident(BaseModel):
     alarming: bool = False
     pinned: str | None = None
     needs_approval: bool = False  # once an operator has rejected a plan, whatever the control mode
+    solved_s: int = 0  # the time that the last answer was for
+    plume_gone: bool = False  # by that answer
     plans: int = 0
     idle_plans: int = 0  # in a row, with no actions
     lags_s: list[int] = []  # how far the clock moved during each of the last two solves
+    search_s: float = 0  # the least that the search has proved to need on this network
     trouble: str | None = None
     forecast: Json | None = None
 

@@ -7,6 +7,7 @@ from clearwell.service.works import Works
 from clearwell.times import HOUR, MINUTE, rfc3339
 
 REDOSE_AFTER_CLOSING_S = 5 * MINUTE
+FLICKER_S = HOUR
 
 
 class Incidents:
@@ -47,7 +48,8 @@ class Incidents:
         alarming = any(credit != "faulty" and alarm.alarm_id in incident.alarms for alarm, credit in alarms)
         if incident.alarming != alarming:
             incident.alarming, incident.alarmed_s = alarming, works.now_s
-            works.agenda.ask("incident")
+            # The tail of a plume passes a sensor again and again, and is news only if none was forecast.
+            works.agenda.ask("incident", None if incident.plume_gone else incident.solved_s + FLICKER_S)
 
         if not incident.sensors and not incident.pinned:
             self._stand_down(incident)

@@ -3,8 +3,11 @@
 from pydantic import BaseModel
 
 from clearwell.network.actions import Action, Injection
+from clearwell.ports import Simulator
+from clearwell.service.demand import Adjusted
 from clearwell.service.events import Json
 from clearwell.service.messages import Source
+from clearwell.service.packing import unpack_array
 
 
 class Present(BaseModel):
@@ -15,6 +18,10 @@ class Present(BaseModel):
     decay_scale: float
     demand_factors: Json | None  # by node
     doses: list[Injection]  # from now on, as they stand
+
+    def simulator(self, model: Simulator) -> Simulator:
+        """The model with the demands that the twin has learnt."""
+        return Adjusted(model, unpack_array(self.demand_factors) if self.demand_factors else None)
 
 
 class Finding(BaseModel):
@@ -33,6 +40,7 @@ class IncidentQuestion(BaseModel):
     present: Present
     finding: Finding  # the last one, which stands unless the evidence gives a new one
     locate_from: Json | None  # None when there is nothing to locate afresh
+    checkpoints: list[Json]  # later states than the finding's, oldest first
     evidence: Json
     pinned: str | None
     past_actions: list[Action]
@@ -52,6 +60,7 @@ class IncidentAnswer(BaseModel):
     details: Json  # the rest of the plan's message
     forecast: Json | None
     plume_gone: bool
+    starved_after_s: float | None = None  # set if the search had next to no turn in that time
 
 
 class DosingQuestion(BaseModel):

@@ -103,6 +103,7 @@ class Machine:
                 min(incident.opened_s, now_s),
                 min(incident.alarmed_s, now_s),
             )
+            incident.solved_s = 0
             self.incidents.start_over()
             self.incidents.show()
 

@@ -44,6 +44,9 @@ class Past:
         """The newest packed state from no later than a moment, or else the oldest."""
         return _since(self._states, time_s)[0]
 
+    def states_after(self, time_s: float) -> list[Json]:
+        return [state for state in self._states if state["time_s"] > time_s]
+
     def water_at(self, time_s: float) -> Json | None:
         """Likewise, a packed state with its "water"."""
         return _since(self._waters, time_s)[0] if self._waters else None

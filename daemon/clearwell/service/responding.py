@@ -12,12 +12,13 @@ from clearwell.service.schedules import covered, not_over
 from clearwell.service.works import Works
 from clearwell.times import DAY, HOUR, MINUTE, rfc3339
 
-SOONEST_REVISION_S = 15 * MINUTE
+SOONEST_REVISION_S, IDLE_REVISION_S = 15 * MINUTE, 3 * HOUR
 FRESH_S, FRESH_IF_NOT_BEGUN_S = 5 * MINUTE, 15 * MINUTE  # how far the clock may move during a solve
 FURTHEST_AHEAD_S = 2 * HOUR
 EVIDENCE_S = 2 * DAY
 ONSET_IN_SIGHT_S = 40 * HOUR  # after this, the evidence no longer reaches back to how the incident began
 LONGEST_HISTORY_S = 14 * DAY
+LONGEST_SEARCH_S = 180  # unless the config asks for more
 FAILURES_BEFORE_SAYING_SO = 3
 
 
@@ -30,6 +31,7 @@ class Responding:
         loop, now_s, slot = works.site.loop, works.now_s, works.agenda.slots["incident"]
         hurried = not incident.plans or slot.urgent or slot.late
         seconds = min(loop.first_plan_s, loop.revision_s) if hurried else loop.revision_s
+        seconds = max(seconds, incident.search_s)
         finding, locate_from = self._starting_points()
         takes_effect_s = now_s + self._lead_s()
         followed = self._followed_by_hand()
@@ -40,6 +42,7 @@ class Responding:
             present=works.present(),
             finding=finding,
             locate_from=locate_from,
+            checkpoints=works.twin.past.states_after(earliest_s),
             evidence=pack_evidence([*evidence, *works.samples]),
             pinned=incident.pinned,
             past_actions=works.devices.actual(earliest_s - DAY, takes_effect_s),
@@ -58,7 +61,11 @@ class Responding:
     def solved(self, job: Job, result: Json) -> None:
         works, incident = self._works, self._incident
         answer, question = IncidentAnswer.model_validate(result), IncidentQuestion.model_validate(job.inputs)
-        incident.finding = answer.finding
+        incident.finding, incident.solved_s, incident.plume_gone = (
+            answer.finding,
+            job.now_s,
+            answer.plume_gone,
+        )
         incident.lags_s = [*incident.lags_s[-1:], works.now_s - job.now_s]
         incident.trouble = self._why_outdated(question, answer)
         self._incidents.show()
@@ -75,8 +82,11 @@ class Responding:
             )
         if over:
             self._incidents.end("closed", "the alarms have cleared and no contaminant is forecast to remain")
+        elif answer.plume_gone and not incident.alarming:
+            works.agenda.succeeded(job, works.now_s)  # the last alarm cleared during this solve
         else:
             early = question.takes_effect_s - works.now_s > FRESH_IF_NOT_BEGUN_S
+            early |= self._allow_more_time(answer) and not answer.actions
             works.agenda.succeeded(job, works.now_s if early else self._next_revision_s(answer.valid_until_s))
 
     def failed(self, job: Job, reason: str) -> None:
@@ -97,7 +107,7 @@ class Responding:
         if works.plans.pending and self._unusable(works.plans.pending.entries):
             works.plans.void()
         upset = self._unusable(works.plans.entries_in_force()) or works.devices.displaced(works.now_s)
-        stale = works.plans.latest and works.plans.latest.status == "expired"
+        stale = works.plans.latest and works.plans.latest.status == "expired" and not works.agenda.job
         works.agenda.ask("incident", None if upset or stale else works.now_s + SOONEST_REVISION_S)
 
     @property
@@ -122,6 +132,14 @@ class Responding:
         lags_s = self._incident.lags_s
         steady = len(lags_s) == 2 and all(FRESH_S < lag_s <= FURTHEST_AHEAD_S for lag_s in lags_s)
         return max(lags_s) if steady else 0
+
+    def _allow_more_time(self, answer: IncidentAnswer) -> bool:
+        """On a large network, checking a plan can use up the whole budget. True if the next one is longer."""
+        incident = self._incident
+        if answer.starved_after_s is None or incident.search_s >= LONGEST_SEARCH_S:
+            return False
+        incident.search_s = min(4 * max(answer.starved_after_s, incident.search_s, 1), LONGEST_SEARCH_S)
+        return True
 
     def _followed_by_hand(self) -> list[Action]:
         """Actions of the latest plan that no order backs, but whose devices report having moved."""
@@ -177,7 +195,7 @@ class Responding:
         every_s = works.site.loop.revise_every_min * MINUTE
         wait_s = min(every_s, max(SOONEST_REVISION_S, works.now_s - incident.opened_s))
         if incident.idle_plans > 6:
-            wait_s *= 3
+            wait_s = max(wait_s, IDLE_REVISION_S)
         next_s = works.now_s + min(wait_s, (valid_until_s - works.now_s) / 2)
         pending = works.plans.pending  # which is not snatched from under the operator
         return max(next_s, pending.approve_by_s + 1) if pending else next_s

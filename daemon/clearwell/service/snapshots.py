@@ -1,6 +1,7 @@
 """The machine's whole state as JSON values, and the way back, also under a config that has changed."""
 
 import hashlib
+import zlib
 from typing import TYPE_CHECKING
 
 from clearwell.detection.evidence import Evidence
@@ -46,6 +47,15 @@ def put_back(machine: "Machine", data: Json) -> None:
             f"the saved state has version {data.get('version')}, and this Clearwell reads version {VERSION}; "
             "upgrade, or restore a backup"
         )
+    try:
+        _read(machine, data)
+    except InputError:
+        raise
+    except (LookupError, TypeError, ValueError, zlib.error) as error:
+        raise InputError(f"the saved state is damaged ({error!r:.200}); restore a backup") from None
+
+
+def _read(machine: "Machine", data: Json) -> None:
     works = machine.works
     works.outputs.now_s, machine.rounds_s = data["now_s"], data["rounds_s"]
     works.outputs.retained = dict(data["retained"])

@@ -1,0 +1,172 @@
+"""One turn of an incident: locate the source, plan against it, and forecast what follows."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from clearwell.network.actions import Action
+from clearwell.network.hydraulics import HydraulicState
+from clearwell.network.model import Network
+from clearwell.ports import Simulator, Stopwatch, Workers
+from clearwell.response.forecast import Forecast, forecast_plume
+from clearwell.response.plan import ResponsePlan
+from clearwell.response.planner import plan_response
+from clearwell.response.situation import Budget, Situation
+from clearwell.service.events import Json
+from clearwell.service.flowing import Stretch, flow, measure
+from clearwell.service.jobs import (
+    Finding,
+    IncidentAnswer,
+    IncidentQuestion,
+)
+from clearwell.service.messages import Source
+from clearwell.service.packing import unpack_evidence, unpack_state
+from clearwell.service.schedules import joined, not_over, within
+from clearwell.site import Site
+from clearwell.source.locate import locate
+from clearwell.source.location import Pin, Suspect
+from clearwell.times import HOUR, rfc3339
+from clearwell.transport import Water
+
+SOURCES_SHOWN = 20
+FEW_EVALUATIONS = 30
+
+
+def solve_incident(
+    question: IncidentQuestion,
+    now_s: int,
+    site: Site,
+    simulator: Simulator,
+    stopwatch: Stopwatch,
+    workers: Workers | None,
+) -> IncidentAnswer:
+    # The plan itself is verified on the model as it is written, with the config's margin on demand.
+    ahead = _Ahead(question, site, simulator)
+    finding, start_s = _find(question, now_s, site, ahead.twin), question.takes_effect_s
+    situation = Situation(
+        history_start=_before_the_sources(finding, question.checkpoints),
+        past_actions=question.past_actions,
+        now_s=start_s,
+        sources=finding.hypotheses,
+        current_actions=not_over(question.current_actions, start_s),
+        unavailable=frozenset(question.unavailable),
+        present=ahead.state,
+        stuck=question.stuck,
+    )
+    budget, began = Budget(question.seconds, question.evaluations, question.seed), stopwatch()
+    plan = plan_response(simulator, situation, site.response, budget, stopwatch, workers)
+    starved_after_s = stopwatch() - began if _is_starved(plan, budget, site) else None
+
+    forecast = forecast_plume(simulator, situation, plan.actions, site.response)
+    untouched = ahead.run(plan.horizon_s, ())
+    planned = ahead.run(plan.horizon_s, plan.actions) if plan.actions else untouched
+    details = plan.payload() | {
+        "measures": measure(simulator.network, site, planned).model_dump(),
+        "no_action_measures": measure(simulator.network, site, untouched).model_dump(),
+    }
+    details["explanation"]["summary"] = _summary(plan, finding, starved_after_s is not None)
+    # What is in force runs on until this plan takes effect; the planner has only seen what comes after.
+    meanwhile = within(not_over(question.current_actions, now_s), end_s=start_s) if start_s > now_s else []
+    return IncidentAnswer(
+        finding=finding,
+        actions=joined([*meanwhile, *plan.actions]) if meanwhile else list(plan.actions),
+        valid_until_s=plan.horizon_s,
+        details=details,
+        forecast=forecast.payload(),
+        starved_after_s=starved_after_s,
+        plume_gone=_unreacted_mg_l(simulator.network, site, forecast, untouched) < site.loop.all_clear_mg_l,
+    )
+
+
+class _Ahead:
+    """The twin, brought to the moment when the plan takes effect."""
+
+    def __init__(self, question: IncidentQuestion, site: Site, simulator: Simulator) -> None:
+        self._question, self._site = question, site
+        self.twin = question.present.simulator(simulator)
+        self.state, self._water = (
+            unpack_state(question.present.state),
+            Water.from_dict(question.present.water),
+        )
+        if question.takes_effect_s > self.state.time_s:
+            meanwhile = self.run(question.takes_effect_s, question.current_actions)
+            self.state, self._water = meanwhile.hydraulics.end, meanwhile.water
+
+    def run(self, end_s: int, actions: Sequence[Action]) -> Stretch:
+        present, actions = self._question.present, [*self._question.stuck, *actions]
+        return flow(
+            self.twin, self._site, self.state, self._water, end_s, actions, present.doses, present.decay_scale
+        )
+
+
+def _summary(plan: ResponsePlan, finding: Finding, starved: bool) -> str:
+    if not finding.hypotheses:
+        return f"No action: there is no source to plan against, as {finding.problem or 'none was located'}."
+    if starved and not plan.actions:
+        return f"{plan.explanation.summary} The search had too little time for a network of this size."
+    return plan.explanation.summary
+
+
+def _before_the_sources(finding: Finding, checkpoints: list[Json]) -> HydraulicState:
+    """The planner runs the history several times over, so it starts no earlier than it must."""
+    first_s = min((source.start_s for source, _ in finding.hypotheses), default=np.inf)
+    earlier = [state for state in checkpoints if state["time_s"] <= first_s]
+    return unpack_state(earlier[-1] if earlier else finding.history_start)
+
+
+def _is_starved(plan: ResponsePlan, budget: Budget, site: Site) -> bool:
+    response = site.response
+    devices = len(response.hydrants) + len(response.valves) + len(response.pumps)
+    threatened = plan.no_action.peak_mg_l > response.threshold_mg_l and response.limits.max_operations > 0
+    return (
+        budget.seconds is not None
+        and threatened
+        and plan.explanation.evaluations < min(devices, FEW_EVALUATIONS)
+    )
+
+
+def _find(question: IncidentQuestion, now_s: int, site: Site, simulator: Simulator) -> Finding:
+    """A sensor that is shelved or in doubt takes its evidence along; what it has shown still stands."""
+    if question.locate_from is None:
+        return question.finding
+    location = locate(
+        simulator,
+        unpack_state(question.locate_from),
+        now_s,
+        within(question.past_actions, end_s=now_s),
+        unpack_evidence(question.evidence),
+        site.chemistry,
+        site.source,
+        pinned=Pin(question.pinned) if question.pinned else None,
+    )
+    if question.finding.hypotheses and not location.hypotheses:
+        return question.finding
+    return Finding(
+        history_start=question.locate_from,
+        hypotheses=location.hypotheses,
+        sources=[_source(suspect) for suspect in location.nodes[:SOURCES_SHOWN]],
+        credible_set=location.credible_set,
+        sample_at=location.sample_at,
+        explained=location.explained,
+        problem=location.reason or None,
+    )
+
+
+def _source(suspect: Suspect) -> Source:
+    return Source(
+        node=suspect.id,
+        probability=round(suspect.probability, 4),
+        start=rfc3339(suspect.start_s),
+        duration_h=round(suspect.duration_s / HOUR, 2),
+        strength_g_s=float(f"{suspect.strength_g_s:.3g}"),
+        ongoing_probability=round(suspect.ongoing, 3),
+    )
+
+
+def _unreacted_mg_l(network: Network, site: Site, forecast: Forecast, clean: Stretch) -> float:
+    """The most contaminant that chlorine leaves at a consumer or in a tank, if all returns to normal now."""
+    nodes = np.array([network.node(name) for name in forecast.nodes], dtype=np.int64)
+    matters = np.isin(nodes, np.r_[network.consumers, network.tanks.node])
+    chlorine = clean.chlorine_mg_l[:, nodes].min(axis=0)
+    left = forecast.no_action.mg_l.max(axis=0) - chlorine / site.chemistry.contaminant.chlorine_demand
+    return float(left[matters].max(initial=0.0))
