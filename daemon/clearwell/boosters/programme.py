@@ -40,9 +40,9 @@ class DoseProblem:
     residual: Linear
     consumed: Linear  # chlorine that has reacted, of which THM is made
     share: np.ndarray  # of the delivered volume, by sample
-    floor_mg_l: float | np.ndarray
+    floor_mg_l: float
     ceiling_mg_l: float
-    consumed_limit_mg_l: float | np.ndarray
+    consumed_limit_mg_l: float
     cost: np.ndarray  # grams of chlorine a unit dose uses, per m3 delivered
     lowest: np.ndarray
     highest: np.ndarray
@@ -162,8 +162,6 @@ def least_chlorine(
         spare = allowance - share[solution.short].sum()
         relief = np.where(solution.short, 0, solution.floor_duals / share)
         more = _fill(relief, share, spare)
-        if not more.any():
-            break
         solution = programme.solve(np.where(solution.short | more, 0, prices[-1] * share))
     return solution
 

@@ -61,12 +61,12 @@ class ThmSettings(Settings):
 class SitingSettings(Settings):
     """What `clearwell boost` searches."""
 
-    count: int = Field(6, ge=1, le=40)  # sources included
+    count: int | None = Field(None, ge=1, le=40)  # sources included; by default, those and four boosters
     kind: StationKind = "flow_paced"
     candidates: tuple[NodeId, ...] = ()  # every junction by default
     days: int = Field(30, ge=2, le=120)
     sample_min: int = Field(20, ge=5, le=60, multiple_of=5)
-    margin_mg_l: float = Field(0.01, ge=0)
+    margin_mg_l: float = Field(0.005, ge=0)
 
 
 class BoosterSettings(Settings):

@@ -1,0 +1,94 @@
+"""Where to put stations: add the best one at a time, then try moving each.
+
+The duals of the dosing programme price every node at once, so only a shortlist is ever simulated.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from clearwell.boosters.case import Case
+from clearwell.boosters.programme import Programme, Solution, least_chlorine
+from clearwell.boosters.steady import SteadyState
+from clearwell.times import HOUR
+
+SEARCH_PRICES = (10.0, 50.0, 300.0, 3e3, 1e5)
+PROBE_PRICES = (10.0, 50.0, 200.0)  # lower, so that the duals spread over all the water that is dear
+SEARCH_SAMPLES = 2400
+SHORTLIST = 8
+FINALISTS = 2
+MISSED_SHARE_COST = 100.0  # 1 % of the water short of the target weighs as 1 mg/L in all of it
+
+
+class Layout(NamedTuple):
+    sites: tuple[int, ...]
+    doses: np.ndarray  # (sites, 24)
+    score: float
+
+
+def sampled_day(case: Case) -> SteadyState:
+    """Enough of the last day to compare layouts by."""
+    return SteadyState(case, 1, HOUR, SEARCH_SAMPLES)
+
+
+class Search:
+    def __init__(self, steady: SteadyState) -> None:
+        self._steady, self._case = steady, steady.case
+        self._judged: dict[frozenset[int], Layout] = {}
+
+    def layouts(self, count: int) -> Iterator[Layout]:
+        """The sources alone, and then one more station each time. The last has had every booster moved."""
+        layout = self._judge(self._case.sources, None)
+        while len(layout.sites) < count:
+            yield layout
+            layout = self._extended(layout, ())
+        yield self._moved(layout)
+
+    def _moved(self, layout: Layout) -> Layout:
+        boosters = layout.sites[len(self._case.sources) :]
+        if len(self._case.candidates) == len(boosters):
+            return layout
+        for node in boosters:
+            others = [index for index, site in enumerate(layout.sites) if site != node]
+            without = Layout(tuple(layout.sites[index] for index in others), layout.doses[others], np.inf)
+            layout = min(layout, self._extended(without, (node,)), key=lambda each: each.score)
+        return layout
+
+    def _extended(self, layout: Layout, barred: tuple[int, ...]) -> Layout:
+        steady = self._steady
+        problem = steady.problem(layout.sites)
+        programme = Programme(problem, layout.doses.ravel())
+        probe = least_chlorine(programme, 1 - self._case.settings.safe_share, PROBE_PRICES)
+        start = np.r_[probe.doses, np.zeros(24)]
+
+        def screened(node: int) -> float:
+            return Programme(steady.problem((*layout.sites, node)), start).solve(probe.prices).objective
+
+        finalists = sorted(self._shortlist(probe, (*layout.sites, *barred)), key=screened)[:FINALISTS]
+        return min(
+            (self._judge((*layout.sites, node), start) for node in finalists), key=lambda each: each.score
+        )
+
+    def _shortlist(self, probe: Solution, taken: tuple[int, ...]) -> list[int]:
+        """The most promising nodes. Neighbours on one main are much alike, so they come after all others."""
+        network, free = self._case.network, np.setdiff1d(self._case.candidates, taken)
+        ranked = free[np.argsort(-self._steady.promise(probe)[free], kind="stable")].tolist()
+        apart: list[int] = []
+        near: set[int] = set()
+        for node in ranked:
+            if node not in near and len(apart) < SHORTLIST:
+                apart.append(node)
+                near.update(
+                    network.link_end[network.link_start == node], network.link_start[network.link_end == node]
+                )
+        return list(dict.fromkeys([*apart, *ranked[:SHORTLIST]]))[:SHORTLIST]
+
+    def _judge(self, sites: tuple[int, ...], start: np.ndarray | None) -> Layout:
+        if frozenset(sites) not in self._judged:
+            problem, allowance = self._steady.problem(sites), 1 - self._case.settings.safe_share
+            solution = least_chlorine(Programme(problem, start), allowance, SEARCH_PRICES)
+            missed = max(problem.share[solution.short].sum() - allowance, 0)
+            score = solution.cost + MISSED_SHARE_COST * missed
+            self._judged[frozenset(sites)] = Layout(sites, solution.doses.reshape(-1, 24), score)
+        return self._judged[frozenset(sites)]

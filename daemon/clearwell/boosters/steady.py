@@ -1,0 +1,116 @@
+"""Response coefficients at the daily steady state, and the dosing problem that a choice of sites makes."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from clearwell.boosters.case import Case
+from clearwell.boosters.programme import DoseProblem, Linear, Solution
+from clearwell.boosters.responses import Samples, chlorine_used_g
+from clearwell.boosters.schedule import local_hours
+from clearwell.times import DAY, HOUR
+from clearwell.transport import Operator, Water, backward, build_operator, forward
+
+LEAD_IN_DAYS = 2
+EARLY_STEP_S = 1800  # the days before matter only through what they leave in the tanks
+FINE_STEP_NODES = 2000
+IDLE_COST = 2e-5  # or a dose would be free to wander while little water passes
+THM_MARGIN = 0.97
+
+
+class Response(NamedTuple):
+    residual: np.ndarray  # (samples, 24)
+    consumed: np.ndarray
+    used_g_day: np.ndarray  # (24,)
+
+
+class SteadyState:
+    """Samples the last `days` of the case every `sample_s`, as EPANET would report them."""
+
+    def __init__(self, case: Case, days: int, sample_s: int, most_samples: int) -> None:
+        self.case, self._days = case, days
+        self._operators = _operators(case, days)
+        self._last = last = self._operators[-1]
+        self._from_s = case.end_s - days * DAY
+        consumers = max(int(last.consumed_m3.any(axis=0).sum()), 1)
+        if consumers * days * DAY // sample_s > most_samples:
+            sample_s = HOUR
+        steps = last.step_of(np.arange(self._from_s, case.end_s, sample_s))
+        # A report pairs the quality that the last step left with the demand of the next.
+        ahead = Samples.of(last, np.unique(steps) + 1, max(most_samples // len(steps), 1))
+        self.samples = Samples(ahead.nodes, ahead.step - 1, ahead.column, ahead.share)
+        self.times_s = last.times_s[self.samples.step]
+        self.delivered_m3_day = float(last.consumed_m3[last.times_s > self._from_s].sum()) / days
+        self._responses: dict[int, Response] = {}
+
+    def response(self, node: int) -> Response:
+        if node not in self._responses:
+            residual, applied = (self._run(node, decay) for decay in (True, False))
+            units = self.case.hourly_units(node, self._from_s, self.case.end_s)
+            used_g = np.array([chlorine_used_g(self._last, unit) for unit in units]) / self._days
+            self._responses[node] = Response(residual, np.maximum(applied - residual, 0), used_g)
+        return self._responses[node]
+
+    def problem(self, sites: Sequence[int]) -> DoseProblem:
+        case, settings = self.case, self.case.settings
+        residual, consumed, used_g = (
+            np.hstack(each) for each in zip(*map(self.response, sites), strict=True)
+        )
+        from_sources = np.sum([self.response(node).residual.sum(axis=1) for node in case.sources], axis=0)
+        taken = case.source_demand_mg_l * from_sources
+        lowest, highest = np.repeat([case.dose_range(node) for node in sites], 24, axis=0).T
+        return DoseProblem(
+            residual=Linear(-taken, residual),
+            consumed=Linear(taken, consumed),
+            share=self.samples.share,
+            floor_mg_l=case.chemistry.minimum_mg_l + settings.siting.margin_mg_l,
+            ceiling_mg_l=settings.max_residual_mg_l * 0.99,
+            consumed_limit_mg_l=settings.thm.consumed_limit_mg_l * THM_MARGIN,
+            cost=used_g / self.delivered_m3_day + IDLE_COST,
+            lowest=lowest,
+            highest=highest,
+        )
+
+    def promise(self, solution: Solution) -> np.ndarray:
+        """By node, what a small dose there would save in its better hours. One backward pass prices them all."""
+        last, samples = self._last, self.samples
+
+        def worth(duals: np.ndarray, decay: bool) -> np.ndarray:
+            weights = np.zeros(last.through_m3.shape, np.float32)
+            weights[samples.step, samples.node] = duals
+            return backward(last, weights=weights, decay=decay).per_mg_l[:, :, 0]
+
+        gain = worth(solution.floor_duals + solution.consumed_duals, True) - worth(
+            solution.consumed_duals, False
+        )
+        gain -= last.through_m3 * (last.times_s > self._from_s)[:, None] / self._days / self.delivered_m3_day
+        hours = np.array(local_hours(last.edges_s[:-1].tolist(), self.case.timezone))
+        return np.maximum([gain[hours == hour].sum(axis=0) for hour in range(24)], 0).sum(axis=0)
+
+    def _run(self, node: int, decay: bool) -> np.ndarray:
+        water = None
+        for operator in self._operators:
+            units = self.case.hourly_units(node, int(operator.edges_s[0]), int(operator.edges_s[-1]))
+            last = operator is self._last
+            record = self.samples.nodes if last else None
+            run = forward(operator, units, water, record, keep_water=not last, decay=decay)
+            water = run.water
+        return self.samples.pick(run.concentration)
+
+
+def _operators(case: Case, days: int) -> list[Operator]:
+    simulator, network, chemistry = case.simulator, case.network, case.chemistry
+    fine = (case.end_s, 300 if network.node_count <= FINE_STEP_NODES else 900)
+    state, water, operators = simulator.initial_state(simulator.origin_s), None, []
+    for end_s, step_s in ((case.end_s - (days + LEAD_IN_DAYS) * DAY, EARLY_STEP_S), fine):
+        if end_s > state.time_s:
+            hydraulics = simulator.simulate(state, end_s, step_s=case.step_s)
+            decay = (chemistry.bulk_decay_per_day, chemistry.wall_decay_m_per_day)
+            operators.append(operator := build_operator(network, hydraulics, step_s, water, *decay))
+            state, water = hydraulics.end, _parcels_left(operator)
+    return operators
+
+
+def _parcels_left(operator: Operator) -> Water | None:
+    return forward(operator, [[]], keep_water=True).water
