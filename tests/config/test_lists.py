@@ -16,7 +16,7 @@ def load(tmp_path, section, table, encoding="utf-8"):
     [
         ("id,flow_lps,in_service\n129,12.5,yes\n164,,no\n", "utf-8"),
         (
-            "Hydranten Süd\r\n\r\nID;Straße;Flow (L/s);In Service\r\n129;Weg;12,5;YES\r\n;;;\r\n164;Allee;;No",
+            "Süd\r\n\r\nID;Straße;Flow (L/s);In Service\r\n129;Weg;12,5;YES\r\n;;;\r\n164;Allee;;No",
             "cp1252",
         ),
         ("id\tnode\tflow_lps\tin_service\nH-1\t129\t12.5\t1\nH-2\t164\t\t0\n", "utf-16"),

@@ -17,8 +17,8 @@ def timing_findings(project: Project, calendar: Calendar) -> Iterator[str]:
     varying = [pattern for pattern in patterns if len(set(_values(project, pattern))) > 1]
     if not varying:
         yield (
-            "Demand has no daily pattern, so flows never change. Real travel times will differ from the model's,"
-            " which blurs source location."
+            "Demand has no daily pattern, so flows never change. Real travel times will differ"
+            " from the model's, which blurs source location."
         )
     lengths = {project.get_int("getpatternlen", pattern) * step for pattern in varying}
     if uneven := sorted(length for length in lengths if calendar.cycle_s % length):
@@ -30,7 +30,7 @@ def timing_findings(project: Project, calendar: Calendar) -> Iterator[str]:
         yield "The model's duration is 0, a single snapshot. Clearwell runs it through time all the same."
     if calendar.timer_days:
         span = _days(calendar.timer_days)
-        yield f"The AT TIME controls stop after {span}. Clearwell repeats them every {span}, on the local clock."
+        yield f"The AT TIME controls stop after {span}. Clearwell repeats them on the local clock."
     if any(
         _uses_elapsed_time(project, rule) for rule in range(1, project.get_int("getcount", codes.RULES) + 1)
     ):

@@ -63,7 +63,8 @@ def _pressure_findings(normal: NormalDays, limits: Limits) -> Iterator[str]:
             worst = int(excess.argmax())
             yield (
                 f"{words} at {count} of {len(consumers)} consumers with no action taken, the worst being"
-                f" {bar[worst]:.2f} bar at {network.node_ids[consumers[worst]]}. No plan may make those worse."
+                f" {bar[worst]:.2f} bar at {network.node_ids[consumers[worst]]}."
+                " No plan may make those worse."
             )
     unmet, served = normal.mean(normal.hydraulics.unmet_m3s), normal.mean(normal.hydraulics.consumed_m3s)
     if unmet.sum() > limits.max_unmet_share * (unmet.sum() + served.sum()):
@@ -86,8 +87,8 @@ def _sensor_findings(normal: NormalDays, site: Site) -> Iterator[str]:
     ).concentration
     if (low := sensors[residuals.min(axis=(0, 2)) < chemistry.minimum_mg_l]).size:
         yield (
-            f"Without boosting, modelled chlorine falls under {chemistry.minimum_mg_l:g} mg/L within {DAYS} days"
-            f" at sensors {_nodes(normal, low)}. Expect low-residual alarms there."
+            f"Without boosting, modelled chlorine falls under {chemistry.minimum_mg_l:g} mg/L"
+            f" within {DAYS} days at sensors {_nodes(normal, low)}. Expect low-residual alarms there."
         )
 
 
