@@ -42,9 +42,15 @@ class PlanControls:
             self._forced[project.get_int("getlinkindex", action.id)].append(span)
         self._timetable: dict[int, list[tuple[int, str]]] = defaultdict(list)
         self._conditional = self._links_in_rules()
-        for control in range(1, project.get_int("getcount", codes.CONTROLS) + 1):
-            if project.get_int("getcontrolenabled", control):
-                self._copy(*project.get("getcontrol", control, kinds="iidid"))
+        controls = [
+            project.get("getcontrol", control, kinds="iidid")
+            for control in range(1, project.get_int("getcount", codes.CONTROLS) + 1)
+            if project.get_int("getcontrolenabled", control)
+        ]
+        # A rule acts a moment before a control at the same level would, and may keep it from ever acting.
+        self._ruled = {(node, level) for _, link, _, node, level in controls if link in self._forced}
+        for control in controls:
+            self._copy(*control)
         for link, spans in self._forced.items():
             self._force(link, spans)
 
@@ -66,7 +72,7 @@ class PlanControls:
             quoted(self._project.get_text("getnodeid", node)),
             "BELOW" if kind == _BELOW else "ABOVE",
         )
-        if link not in self._forced:
+        if (node, level) not in self._ruled:
             self.simple.append(f"LINK {self._name(link)} {state} IF NODE {name} {relation} {level:.9g}")
             return
         self._conditional.add(link)

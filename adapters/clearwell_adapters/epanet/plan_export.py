@@ -127,7 +127,8 @@ def _demands(project: Project, hydrants: Sequence[Action], patterns: _Patterns) 
         for category in range(1, project.get_int("getnumdemands", node) + 1):
             if base := project.get_float("getbasedemand", node, category):
                 own = project.get_int("getdemandpattern", node, category)
-                yield f"{quoted(name)} {base:.9g} {quoted(project.get_text('getpatternid', own)) if own else ''}"
+                pattern = quoted(project.get_text("getpatternid", own)) if own else ""
+                yield f"{quoted(name)} {base:.9g} {pattern}"
         most_lps = max(action.flow_lps for action in actions)
         pattern = patterns.add("hydrant", [(a.start_s, a.end_s, a.flow_lps / most_lps) for a in actions])
         yield f"{quoted(name)} {most_lps / unit_lps:.9g} {pattern} ;hydrant"
@@ -136,7 +137,7 @@ def _demands(project: Project, hydrants: Sequence[Action], patterns: _Patterns) 
 def _forced_speed_patterns(
     project: Project, actions: Sequence[Action], patterns: _Patterns
 ) -> Iterator[tuple[str, str]]:
-    """A speed pattern overrules a pump's controls, so a forced pump gets a copy with the plan in it."""
+    """A speed pattern overrules controls, so a forced pump gets a copy with the plan in it."""
     for name in dict.fromkeys(action.id for action in actions if action.device == "pump"):
         if own := int(
             project.get_float("getlinkvalue", project.get_int("getlinkindex", name), codes.SPEED_PATTERN)

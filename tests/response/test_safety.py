@@ -1,0 +1,129 @@
+"""The rules of a safe plan, each on a plan that breaks it."""
+
+import math
+
+import numpy as np
+import pytest
+
+from clearwell.network.hydraulics import METRES_PER_BAR
+from clearwell.response import planner
+from clearwell.response.limits import Breach
+from clearwell.response.settings import ResponseSettings
+from clearwell.response.verify import Verdict, verify, verify_no_action
+from clearwell_adapters.epanet.model import EpanetModel
+from tests.networks import shipped
+from tests.response.cases import at, benchmark, closed, flushing, later, live, plan, problem, pump, situation
+
+# A main past a town, with a hamlet on a spur that has a thin second feed.
+HAMLET = """[JUNCTIONS]
+top 0 0
+town 0 100
+hamlet {elevation} 0.05
+[RESERVOIRS]
+R 40
+[PIPES]
+main R top 500 500 120
+street top town 500 400 120
+spur top hamlet 500 100 120
+{thin}
+[OPTIONS]
+Units LPS
+[END]
+"""
+
+
+def hamlet(elevation=0, thin="", **limits):
+    model = EpanetModel(HAMLET.format(elevation=elevation, thin=thin))
+    settings = ResponseSettings(valves=["spur"], hydrants=["top"], limits=limits)
+    return problem(situation("top", model=model), settings, model)
+
+
+def judged(case, *actions):
+    verdict = verify(case, actions, verify_no_action(case))
+    return "safe" if isinstance(verdict, Verdict) else verdict.names()
+
+
+def test_one_small_consumer_may_not_be_cut_off_though_the_town_is_served():
+    assert judged(hamlet(min_pressure_bar=0, allow_more_mass=True), closed("spur", 12, 13)) == ["cut off"]
+
+
+def test_a_place_already_out_of_limits_may_stay_so_but_get_no_worse():
+    case = hamlet(elevation=36)
+    assert judged(case, flushing("top", 12, 15, 0.5)) == "safe"
+    assert "low pressure" in judged(case, flushing("top", 12, 15, 100))
+
+
+def test_limits_must_also_hold_with_more_demand_than_the_model_has():
+    thin, action = "thin town hamlet 1400 12 120", closed("spur", 12, 15)
+    options = {"thin": thin, "elevation": -12, "allow_more_mass": True, "min_supply_share": 1}
+    assert judged(hamlet(demand_margin_share=0, **options), action) == "safe"
+    assert "cut off" in judged(hamlet(demand_margin_share=0.15, **options), action)
+
+
+def test_tanks_keep_their_reserve():
+    unfed = pump("335", "off", 11.5, 20), pump("10", "off", 11.5, 20)
+    assert "tank reserve" in judged(problem(situation("120"), live()), *unfed)
+
+
+def test_high_pressure_counts_at_consumers_only():
+    case = problem(situation("120", now=14), benchmark())
+    assert case.incident.run(()).pressure_m.max() / METRES_PER_BAR > 6
+    assert not any(case.assess(()).breach)
+    assert judged(case, closed("123", 14, 23), pump("10", "on", 14, 23)) == ["high pressure"]
+
+
+def test_fewer_dirty_nodes_are_not_bought_with_more_mass_unless_allowed():
+    faster = pump("10", "on", 14, 23)
+    guarded = benchmark(
+        objective="nodes", limits=benchmark().limits.model_dump() | {"allow_more_mass": False}
+    )
+    assert judged(problem(situation("120", now=14), benchmark(objective="nodes")), faster) == "safe"
+    assert judged(problem(situation("120", now=14), guarded), faster) == ["more mass"]
+
+
+def test_delay_is_not_taken_for_saving():
+    parking = (pump("10", "off", 14, 23),)
+    free, charged = (
+        problem(situation("120", now=14), benchmark(left_charge=c)).assess(parking) for c in (0, 1)
+    )
+    assert free.cost < 0.97
+    assert charged.cost == pytest.approx(1, abs=0.01)
+
+
+def test_more_operations_than_the_cap_are_unsafe():
+    case = problem(situation("120"), live(limits={"max_operations": 1}))
+    result = case.assess((flushing("257", 12, 14), flushing("259", 12, 14)))
+    assert (result.cost, result.breach) == (math.inf, Breach(operations=1))
+
+
+def test_an_unsafe_plan_from_the_search_is_never_returned(monkeypatch):
+    def reckless(case, *_):
+        return [np.ones(case.timetable.shape, np.int8) * ~case.timetable.is_hydrant[:, None]]
+
+    monkeypatch.setattr(planner, "search", reckless)
+    result = plan(situation("120"), live())
+    assert result.actions == ()
+    assert result.explanation.summary.startswith("No safe plan was found that helps")
+
+
+def test_a_plan_in_force_that_has_become_unsafe_is_replaced_whatever_the_gain():
+    cutting_off = (closed("229", 10, 20), closed("237", 10, 20), closed("231", 10, 20))
+    result = plan(later(situation("120"), cutting_off, 11), live(min_revision_gain_share=1))
+    assert result.revised and "no longer safe" in result.explanation.summary
+    assert not set(cutting_off) <= set(result.actions)
+
+
+def test_a_live_plan_holds_in_a_town_whose_demands_differ():
+    model, case = shipped(), situation("111")
+    result = plan(case, live(), evaluations=80)
+    factors = np.random.default_rng(1).normal(1, 0.1, model.network.node_count)
+    source = [case.sources[0][0]]
+    runs = [
+        model.replay(case.history_start, at(40), a, source, demand_factors=factors)
+        for a in (result.actions, ())
+    ]
+    with_plan, without = (
+        r.hydraulics.durations_s @ (r.quality[1:] * r.hydraulics.consumed_m3s).sum(1) for r in runs
+    )
+    assert with_plan < 0.8 * without
+    assert runs[0].hydraulics.unmet_m3s.max() < 1e-6
