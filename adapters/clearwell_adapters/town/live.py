@@ -32,6 +32,7 @@ class Daemon:
         self.link = link
         self.online = False
         self.solving = False
+        self.awaits_approval = False
         self.time_s = 0.0  # of the newest reading that it has handled
         self._check = check
         self._unread: list[Heard] = []
@@ -66,6 +67,8 @@ class Daemon:
             except (KeyError, TypeError, ValueError):
                 self.time_s = 0.0
         else:
+            if heard.topic == "plan":
+                self.awaits_approval = payload.get("status") == "awaiting_approval"
             self._unread.append(heard)
 
 
@@ -95,6 +98,9 @@ class LiveTown:
         if daemon.online and not caught_up():
             self._listener.note("The daemon has not confirmed the last readings. Is it on --clock data?")
         self._act()
+        if speed and daemon.awaits_approval:
+            self._listener.note("A plan awaits approval, so the next five minutes pass in real time.")
+            daemon.wait(lambda: not daemon.awaits_approval, STEP_S)
         daemon.wait(lambda: False, due - time.monotonic())
 
     def step_on_the_wall_clock(self) -> None:
