@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from clearwell.errors import InputError
 from clearwell.ports import Workers
+from clearwell.times import HOUR
 from clearwell_adapters.config.load import OpenSite
 from clearwell_adapters.drill.trial import WINDOW_S, Ground, Json, run_calm, run_incident
 from clearwell_adapters.town.town import warm_up
@@ -21,18 +22,26 @@ class Task(NamedTuple):
     calm_days: int = 0
 
 
-def run_drill(
-    site: OpenSite, numbers: Sequence[int], calm_days: int, seed: int, evaluations: int, workers: Workers
-) -> Json:
+class Orders(NamedTuple):
+    numbers: Sequence[int]  # of the incidents
+    calm_days: int
+    seed: int
+    evaluations: int
+    revise_for_h: int
+
+
+def run_drill(site: OpenSite, orders: Orders, workers: Workers) -> Json:
     """Control is automatic whatever the config says: nobody is there to approve."""
     if not site.config.sensors:
         raise InputError(f"{site.path}: sensors: a drill needs at least one; `clearwell place` chooses them")
-    loop = site.config.loop.model_copy(update={"evaluations": evaluations})
+    loop = site.config.loop.model_copy(update={"evaluations": orders.evaluations})
     config = site.config.model_copy(update={"control_mode": "automatic", "loop": loop})
-    ground = Ground(config, site.model, warm_up(config, site.model, site.model.origin_s), seed)
-    calm = [Task(_CALM_NUMBER, calm_days)] if calm_days else []
-    results = workers.map(run_task, ground, [*calm, *map(Task, numbers)])
-    return {"seed": seed, "evaluations": evaluations} | summarise(results[len(calm) :], results[: len(calm)])
+    start = warm_up(config, site.model, site.model.origin_s)
+    ground = Ground(config, site.model, start, orders.seed, orders.revise_for_h * HOUR)
+    calm = [Task(_CALM_NUMBER, orders.calm_days)] if orders.calm_days else []
+    results = workers.map(run_task, ground, [*calm, *map(Task, orders.numbers)])
+    stated = {key: getattr(orders, key) for key in ("seed", "evaluations", "revise_for_h")}
+    return stated | summarise(results[len(calm) :], results[: len(calm)])
 
 
 def run_task(ground: Ground, task: Task) -> Json:
@@ -63,7 +72,7 @@ def summarise(trials: list[Json], calm_runs: list[Json]) -> Json:
     }
     return {
         "incidents": len(trials),
-        "window_h": WINDOW_S // 3600,
+        "window_h": WINDOW_S // HOUR,
         "detected": len(detected),
         "detection_rate": round(len(detected) / len(trials), 4),
         "median_delay_min": _median([trial["detected_after_min"] for trial in detected]),

@@ -34,6 +34,7 @@ class Ground:
     model: Simulator
     start: Start
     seed: int
+    revise_for_s: int  # after the first plan
 
     def town(self, number: int) -> Town:
         return Town(self.config, self.model, self.start, self._seed(number))
@@ -69,28 +70,22 @@ def draw_incident(
 
 def run_incident(ground: Ground, number: int) -> Json:
     config, network = ground.config, ground.model.network
-    start_s = ground.start.state.time_s
-    injection = draw_incident(network, config.town, start_s, ground.seed, number)
+    injection = draw_incident(network, config.town, ground.start.state.time_s, ground.seed, number)
+    start_s = injection.start_s - LEARNING_S
     with ground.town(number) as town:
+        town.live_unwatched(start_s)
         loop = Loop(config, ground.model, town)
         loop.run(injection.start_s)
         fork = town.checkpoint()
         town.ledger.forget_rows()
         town.injections.append(injection)
-        while town.now_s < injection.start_s + WINDOW_S and not _is_over(town, injection):
-            loop.run(town.now_s + HOUR)
+        first_plan_s = _defend(ground, loop, injection)
         guarded = _finish(town, injection)
     with ground.tracer_town(number, fork, injection) as town:
         no_action = knowing = _finish(town, injection)
-    planned_s = [
-        sent.time_s for sent in loop.sent if sent.topic == "plan" and sent.time_s > injection.start_s
-    ]
-    if planned_s:
+    if first_plan_s is not None:
         with ground.tracer_town(number, fork, injection) as town:
-            planner = KnowingPlanner(config, ground.model, town, injection)
-            town.live_unwatched(planned_s[0])
-            while town.now_s < injection.start_s + WINDOW_S and not _is_over(town, injection):
-                town.live_unwatched(min(planner.plan(), injection.start_s + WINDOW_S))
+            _defend_knowing(ground, town, injection, first_plan_s)
             knowing = _finish(town, injection)
     alarms_s = [time_s for time_s in loop.alarms_s("water_quality") if time_s > injection.start_s]
     arms = {"": guarded, "_no_action": no_action, "_knowing": knowing}
@@ -119,8 +114,28 @@ def run_calm(ground: Ground, number: int, days: int) -> Json:
         return _calm(loop, start_s, town.now_s) | {"solve_failures": loop.failures}
 
 
-def _is_over(town: Town, injection: Injection) -> bool:
-    """Too little is left for more planning to change the account. The orders in force still run out."""
+def _defend(ground: Ground, loop: Loop, injection: Injection) -> int | None:
+    """Run the daemon's loop, and return the time of its first plan."""
+    town, first_plan_s, sent = loop.town, None, len(loop.sent)
+    while not _is_over(ground, town, injection, first_plan_s):
+        loop.run(town.now_s + HOUR)
+        first_plan_s = next((each.time_s for each in loop.sent[sent:] if each.topic == "plan"), None)
+    return first_plan_s
+
+
+def _defend_knowing(ground: Ground, town: Town, injection: Injection, first_plan_s: int) -> None:
+    planner = KnowingPlanner(ground.config, ground.model, town, injection)
+    town.live_unwatched(first_plan_s)
+    while not _is_over(ground, town, injection, first_plan_s):
+        town.live_unwatched(min(planner.plan(), injection.start_s + WINDOW_S))
+
+
+def _is_over(ground: Ground, town: Town, injection: Injection, first_plan_s: int | None) -> bool:
+    """Whether planning ends. The orders in force still run out."""
+    if town.now_s >= injection.start_s + WINDOW_S:
+        return True
+    if first_plan_s is not None and town.now_s >= first_plan_s + ground.revise_for_s:
+        return True
     injected_kg = injection.rate * (injection.end_s - injection.start_s) / 1000
     return town.now_s > injection.end_s and town.left_kg() < _GONE_SHARE * injected_kg
 

@@ -24,18 +24,23 @@ def drill(
     evaluations: Annotated[
         int | None, typer.Option(min=1, help="Plans tried in each search. Default: loop.evaluations, or 100.")
     ] = None,
+    revise_for_h: Annotated[
+        int,
+        typer.Option(min=1, max=48, help="Hours of revisions after the first plan; the last one runs out."),
+    ] = 9,
     seed: SeedOption = 0,
     as_json: JsonOption = False,
 ) -> None:
     """Try the whole loop on incidents that it is not told about, in a simulated town."""
     from clearwell_adapters.config.load import open_site
-    from clearwell_adapters.drill.campaign import run_drill
+    from clearwell_adapters.drill.campaign import Orders, run_drill
     from clearwell_adapters.workers import open_workers
 
     site = open_site(config)
     budget = evaluations or site.config.loop.evaluations or 100
+    orders = Orders(range(first, first + incidents), calm_days, seed, budget, revise_for_h)
     with open_workers(site.config.workers) as workers:
-        result = run_drill(site, range(first, first + incidents), calm_days, seed, budget, workers)
+        result = run_drill(site, orders, workers)
     if as_json:
         print_json(result)
     else:
