@@ -20,9 +20,11 @@ from clearwell.times import HOUR, rfc3339
 from clearwell_adapters.cli.output import print_table
 from clearwell_adapters.store.history import History
 from tests.harness import SENSORS, START_S, Rig
+from tests.runtime.scenes import QUICK
 
 FIRST_S = START_S + 9 * HOUR
 CALM_S, SPAN_S = HOUR // 2, 10 * HOUR
+SOURCES = ("120", "123", "169", "173", "193", "161")
 USUAL = {"chlorine": 1.8, "ph": 7.5, "conductivity": 400.0, "temperature": 12.0}
 
 
@@ -50,6 +52,17 @@ class Load(threading.Thread):
             time.sleep(self.pause_s)
 
 
+def await_revision(rig, daemon, draw):
+    """An operator names another source, which calls for another plan. Returns as that is announced."""
+
+    def revision():
+        return (rig.client.last("plan") or {}).get("revision")
+
+    before, give_up = revision(), time.monotonic() + 60
+    rig.client.publish("operator/pin", {"node": draw.choice(SOURCES)})
+    daemon.wait_for(lambda: revision() != before or time.monotonic() > give_up, "a revision")
+
+
 def inflict(rig, daemon, load, faults, draw):
     for done, fault in enumerate(faults):
         load.share = done / len(faults)
@@ -63,17 +76,20 @@ def inflict(rig, daemon, load, faults, draw):
             daemon.start(ready=False)
         if fault == "kill" and draw.random() < 0.2:  # the next fault finds it still starting
             time.sleep(draw.uniform(0, 2))
+            continue
+        daemon.wait_for(lambda: daemon.get("/readyz")[0] == 200, "the daemon to be ready")
+        load.daemon_down = False
+        if draw.random() < 0.3 and rig.client.last("incident"):
+            await_revision(rig, daemon, draw)
         else:
-            daemon.wait_for(lambda: daemon.get("/readyz")[0] == 200, "the daemon to be ready")
-            load.daemon_down = False
-            time.sleep(draw.expovariate(1 / 1.2))  # in the backlog, in a solve, or idle
+            time.sleep(draw.expovariate(1))  # in the backlog, in a solve, or idle
 
 
 def verdict(rig, daemon, load):
     stored = Counter((r.sensor, r.parameter, r.time_s) for r in daemon.stored_readings())
     revisions, contents = defaultdict(list), defaultdict(set)
     for heard in rig.client.heard:
-        if heard.topic.startswith(("plan", "control/")):
+        if heard.topic.startswith(("plan", "dosing", "control/")):
             revisions[heard.topic].append(heard.payload["revision"])
             if heard.topic == "plan":
                 contents[heard.payload["revision"]].add(repr(heard.payload["actions"]))
@@ -107,7 +123,7 @@ def main():
     draw = random.Random(options.seed)
     faults = ["kill"] * options.kills + ["broker"] * options.broker_restarts
     draw.shuffle(faults)
-    site = {"loop": {"evaluations": 40, "revise_every_min": 10}, "workers": {"processes": 1}}
+    site = {key: section for key, section in QUICK.items() if key != "boosters"}
     with tempfile.TemporaryDirectory() as folder, Rig(folder, **site) as rig:
         daemon, load = rig.start_daemon(), Load(rig.new_client(topics=()), options.per_second)
         load.start()

@@ -1,5 +1,6 @@
 """What the real process takes from a real Mosquitto, and what it turns away."""
 
+import re
 import subprocess
 import time
 
@@ -8,7 +9,7 @@ import pytest
 from clearwell.times import DAY, rfc3339
 from tests.harness import Rig
 from tests.runtime.scenes import QUICK, send, time_of
-from tests.support import program
+from tests.support import ROOT, program
 
 
 def test_bad_repeated_and_stale_messages_are_counted_and_change_nothing(tmp_path):
@@ -57,6 +58,8 @@ def test_bad_repeated_and_stale_messages_are_counted_and_change_nothing(tmp_path
 
         metrics = daemon.get("/metrics")[1]
         assert "stranger" not in metrics
+        documented = set(re.findall(r"`(clearwell_\w+)", (ROOT / "docs" / "metrics.md").read_text()))
+        assert set(re.findall(r"(?m)^# TYPE (clearwell_\w+)", metrics)) == documented
         command = [program("promtool", "prometheus"), "check", "metrics"]
         lint = subprocess.run(command, input=metrics, capture_output=True, text=True)
         assert lint.returncode == 0, lint.stdout + lint.stderr

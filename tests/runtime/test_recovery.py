@@ -1,7 +1,9 @@
 """Faults, put to the real process on a real Mosquitto."""
 
 import glob
+import json
 import os
+import re
 import resource
 import signal
 import time
@@ -9,8 +11,10 @@ from pathlib import Path
 
 import pytest
 
+from clearwell.network.supply import HydraulicSettings
 from clearwell.service.events import SolveFailed, Tick
 from clearwell.times import rfc3339
+from clearwell_adapters.epanet.model import EpanetModel
 from clearwell_adapters.store.history import History
 from tests.harness import SENSORS, Rig, write_config
 from tests.runtime.scenes import QUICK, open_incident, send, time_of
@@ -178,3 +182,20 @@ def test_the_wall_clock_steps_forward_and_back(tmp_path):
         assert ticks()[-1] == pytest.approx(time.time() - 3600, abs=600)
         assert daemon.metric("clearwell_internal_errors_total") == 0
         assert daemon.get("/readyz")[0] == 200
+
+
+def test_hydraulics_that_never_converge_still_give_an_alarm_and_move_nothing(tmp_path):
+    model = EpanetModel.open("epyt:asce-tf-wdst/Net3.inp", HydraulicSettings()).text
+    for option, value in [("Trials", "1"), ("Accuracy", "0.00001"), ("Unbalanced", "Continue 0")]:
+        model, count = re.subn(rf"(?m)^ *{option}\b.*$", f"{option} {value}", model)
+        assert count == 1
+    (tmp_path / "restless.inp").write_text(model)
+    with Rig(tmp_path, network="restless.inp", **QUICK) as rig:
+        client, daemon = rig.client, rig.start_daemon()
+        open_incident(client)
+        client.wait_until_handled(time_of(11))
+        assert client.wait("alert", sensor="181")["state"] == "raised"
+        assert "converge" in json.dumps([client.last("incident"), client.last("plan")])
+        assert not any(h.payload["actions"] for h in client.heard if h.topic.startswith(("plan", "control/")))
+        assert daemon.get("/readyz")[0] == 200
+        assert daemon.metric("clearwell_internal_errors_total") == 0

@@ -4,7 +4,9 @@ import os
 import signal
 import socket
 import subprocess
+import sys
 import threading
+import time
 from pathlib import Path
 
 import pytest
@@ -133,3 +135,31 @@ def test_a_read_only_root_and_a_disk_that_fills(tmp_path):
         daemon.wait_metric("clearwell_store_writable", 1)
         daemon.wait_metric("clearwell_readings_total", 5 * step)
         assert daemon.stop() == 0
+
+
+# The real daemon, but that the machine fails on every pH reading.
+AILING = """import sys
+from clearwell.service.machine import Machine
+from clearwell_adapters.cli.main import main
+handle = Machine.handle
+Machine.handle = lambda m, event, now_s: 1 / 0 if "ph" in repr(event) else handle(m, event, now_s)
+sys.argv = sys.argv[sys.argv.index("run") - 1 :]
+main()
+"""
+
+
+def test_the_watchdog_is_fed_only_while_the_loop_does_its_work(tmp_path, manager):
+    env, told = manager
+    with Rig(tmp_path, **QUICK) as rig:
+        client, daemon = rig.client, rig.start_daemon(env=env, wrapper=[sys.executable, "-c", AILING])
+        for step in range(20):
+            client.reading("143", 7.5, time_of(0) + step, "ph")
+        daemon.wait_for(lambda: "STATUS=every event fails" in told, "the loop to own up")
+        assert daemon.get("/healthz") == (503, "every event fails\n")
+        for _ in range(3):
+            time.sleep(0.2)
+            assert daemon.metric("clearwell_healthy") == 0
+        assert told[-1] == "STATUS=every event fails"
+        send(client, [1])
+        daemon.wait_for(lambda: told[-1] == "WATCHDOG=1", "the watchdog to be fed again")
+        assert len(daemon.logged("event_failed")) == 1

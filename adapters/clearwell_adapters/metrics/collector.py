@@ -11,10 +11,18 @@ from prometheus_client import CollectorRegistry, ProcessCollector, disable_creat
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from clearwell.times import HOUR
 from clearwell_adapters.runtime.daemon import Daemon
 
 ALARM_KINDS = ("water_quality", "sensor_fault", "low_residual")
 PLAN_STATUSES = ("advisory", "awaiting_approval", "in_force", "rejected", "expired", "closed")
+MEASURES = {
+    "resilience_index": ("resilience_index", "The network's resilience index, in the twin.", 1),
+    "tank_reliability": ("tank_reliability_ratio", "The tanks' reliability, in the twin.", 1),
+    "supply_reliability": ("supply_reliability_ratio", "The supply's reliability, in the twin.", 1),
+    "water_age_mean_h": ("water_age_mean_seconds", "Mean water age, in the twin.", HOUR),
+    "water_age_max_h": ("water_age_max_seconds", "The oldest water, in the twin.", HOUR),
+}
 VIEW_TIMEOUT_S = 3.0
 
 Values = Mapping[Any, float | None] | float | None
@@ -45,6 +53,7 @@ class _DaemonCollector(Collector):
         yield from _process(self._daemon)
         if self._view is not None:
             yield from _water(self._view)
+            yield from _twin(self._view)
             yield from _response(self._view)
 
 
@@ -94,6 +103,18 @@ def _water(view: dict[str, Any]) -> Iterator[Metric]:
     yield _gauge("tank_level_meters", "Tank levels in the twin.", _by_id(view["tanks"], "level_m"), "tank")
     doses = _by_id(view["doses"], "dose_mg_l")
     yield _gauge("booster_dose_mg_per_liter", "The dose in force.", doses, "station")
+    rates = _by_id(view["doses"], "rate_g_s")
+    yield _gauge("booster_dose_grams_per_second", "The same, where it is a mass rate.", rates, "station")
+
+
+def _twin(view: dict[str, Any]) -> Iterator[Metric]:
+    yield _gauge("twin_ok", "0 while the model cannot be solved.", view["twin"]["problem"] is None)
+    yield _gauge("twin_decay_ratio", "Fitted chlorine decay over the config's.", view["twin"]["decay_scale"])
+    unavailable = sum(not device["available"] for device in view["devices"])
+    yield _gauge("devices_unavailable", "Valves, hydrants and pumps that no plan may use.", unavailable)
+    for key, (name, meaning, factor) in MEASURES.items():
+        value = view["measures"].get(key)
+        yield _gauge(name, meaning, None if value is None else value * factor)
 
 
 def _response(view: dict[str, Any]) -> Iterator[Metric]:
@@ -109,6 +130,10 @@ def _response(view: dict[str, Any]) -> Iterator[Metric]:
     yield _counter("plan_revisions", "Plan revisions issued.", counters["plans"])
     yield _gauge("solving", "1 while a job is with the worker.", view["solving"] is not None)
     yield _counter("solve_deadline_misses", "Solves that overran their time.", counters["late_solves"])
+
+    dosing = view["dosing"] or {}
+    statuses = {status: dosing.get("status") == status for status in PLAN_STATUSES}
+    yield _gauge("dosing_status", "1 for the status of the newest doses.", statuses, "status")
 
     current = plan if is_open else {}
     yield _gauge(
