@@ -62,7 +62,7 @@ def orders(account: Account) -> bytes:
 
 def network_map(account: Account, network: Network) -> bytes:
     figure = new_figure(10, 6.5)
-    axes = figure.subplots()
+    axes: Any = figure.subplots()
     xy = draw_network(axes, network)
 
     def mark(names: list[str], label: str, **style: Any) -> None:

@@ -54,7 +54,10 @@ class Desk:
     def _approve(self, command: Approve) -> str:
         if self._works.site.control_mode == "advisory":
             raise InputError("the site is in advisory mode, in which nothing goes to the control topics")
-        self._dispatcher(command.plan_id).approve(command.plan_id, command.revision)
+        dispatcher, job = self._dispatcher(command.plan_id), self._works.agenda.job
+        dispatcher.approve(command.plan_id, command.revision)
+        if dispatcher is self._works.plans and job and job.kind == "incident":
+            self._incidents.replan()  # that solve takes it that no crew has been sent
         return f"revision {command.revision} is in force"
 
     def _reject(self, command: Reject) -> str:
