@@ -44,10 +44,10 @@ def free_port():
         return probe.getsockname()[1]
 
 
-def wait_for(condition, what, seconds=180):
+def wait_for(condition, what, seconds=180, every_s=0.05):
     """Poll until true. The limit only stops a hang; it is not a speed check."""
     give_up = time.monotonic() + seconds
     while not (result := condition()):
         assert time.monotonic() < give_up, f"still waiting for {what}"
-        time.sleep(0.05)
+        time.sleep(every_s)
     return result

@@ -21,7 +21,8 @@ class Quality:
     def __init__(self, project: Project, network: Network) -> None:
         self._project, self._network = project, network
         self._kind: tuple[tuple[float, float], bool] | None = None
-        self._injections: Sequence[Injection] = ()
+        self._coming: list[Injection] = []  # the next to start is last
+        self._running: list[Injection] = []
         self._sources: dict[int, tuple[bool, float]] = {}
         project.call("setoption", codes.QUALITY_TOLERANCE, _TOLERANCE)
         for order in (codes.BULK_ORDER, codes.WALL_ORDER, codes.TANK_ORDER):
@@ -45,21 +46,23 @@ class Quality:
             self._kind = decay, water_age
 
     def start(self, injections: Sequence[Injection]) -> None:
-        self._injections = injections
+        self._coming = sorted(injections, key=lambda injection: injection.start_s, reverse=True)
         self._project.call("initQ", 0)
 
     def switch_times(self) -> set[int]:
-        return {int(time) for injection in self._injections for time in (injection.start_s, injection.end_s)}
+        return {int(time) for injection in self._coming for time in (injection.start_s, injection.end_s)}
 
     def switch(self, now_s: int) -> None:
+        while self._coming and int(self._coming[-1].start_s) <= now_s:
+            self._running.append(self._coming.pop())
+        self._running = [each for each in self._running if now_s < int(each.end_s) and each.rate]
         rates: dict[tuple[int, bool], float] = defaultdict(float)
-        for node, start_s, end_s, rate, paced in self._injections:
-            if int(start_s) <= now_s < int(end_s) and rate:
-                rates[int(node), bool(paced)] += rate
+        for injection in self._running:
+            rates[int(injection.node), bool(injection.paced)] += injection.rate
         wanted = {node: (paced, rate) for (node, paced), rate in rates.items()}
         if len(wanted) < len(rates):
             raise ValueError("EPANET cannot run a paced and a mass source at one node at once")
-        for node in wanted.keys() | self._sources.keys():
+        for node in {node for node, _ in wanted.items() ^ self._sources.items()}:
             paced, rate = wanted.get(node, (True, _OFF))
             kind = codes.FLOW_PACED_SOURCE if paced else codes.MASS_SOURCE
             strength = float(rate if paced else rate * _MG_PER_MIN_PER_G_S)
@@ -68,7 +71,7 @@ class Quality:
         self._sources = wanted
 
     def stop(self) -> None:
-        self._injections = ()
+        self._coming, self._running = [], []
         self.switch(0)
 
     def _set_decay(self, bulk_per_day: float, wall_m_per_day: float) -> None:
