@@ -61,6 +61,13 @@ def test_a_plan_that_no_longer_helps_is_wound_down():
     assert result.no_action.remaining_kg == 0 and result.no_action.recovery_min == 0
 
 
+def test_crews_are_not_sent_out_for_the_last_traces():
+    result = plan(situation("120", now=34, hours=(9, 14)), live(min_revision_gain_share=0.05))
+    assert 0 < result.no_action.remaining_kg < 0.05 * 108 and result.no_action.node_steps
+    assert result.actions == () and result.explanation.evaluations == 0
+    assert result.explanation.summary.startswith("Too little")
+
+
 def test_a_device_that_did_not_move_is_planned_around():
     failed = {action[:2] for action in first_plan().actions[::2]}
     result = plan(replace(later(situation("111"), first_plan().actions, 12), unavailable=failed), live())
@@ -101,11 +108,13 @@ def test_a_single_device_of_any_kind_is_enough_to_run(devices, method):
     assert result.explanation.evaluations < 1000  # it ends once there is nothing new to try
 
 
-def test_the_worst_tail_guards_against_the_unlikely_source():
-    case = situation("183", "120", weights=[0.9, 0.1])
+def test_the_worst_tail_guards_against_the_unlikely_but_grave_source():
+    case = situation("183", "120", weights=[0.95, 0.05])
+    (likely, _), (unlikely, _) = case.sources
+    case = replace(case, sources=[(likely, 0.95), (unlikely._replace(rate=12.0), 0.05)])
     one = {"valves": [], "pumps": [], "hydrants": ["184", "257"], "limits": {"max_operations": 1}}
     assert plan(case, live(**one)).actions[0].id == "184"
-    assert plan(case, live(**one, worst_share=0.1, left_charge=0)).actions[0].id == "257"
+    assert plan(case, live(**one, worst_share=0.05)).actions[0].id == "257"
 
 
 def test_a_critical_consumer_counts_for_more():
@@ -123,7 +132,7 @@ def test_recovery_ranks_plans_whether_or_not_the_network_clears():
         situation("217", now=10, hours=(9, 10)),
         benchmark(**settings.model_dump() | {"hydrants": ["219", "225"], "horizon_h": 24}),
     )
-    assert result.expected.recovery_min < result.no_action.recovery_min / 2
+    assert result.expected.recovery_min < result.no_action.recovery_min - 120
 
 
 def test_a_static_plan_has_one_span_and_periods_may_be_uneven():
@@ -159,6 +168,7 @@ def test_a_sketch_is_near_the_full_assessment_and_reuses_periods():
 
 
 def test_the_race_is_reproducible_wherever_it_runs(monkeypatch):
+    monkeypatch.setattr(search, "DESCENT", 10)
     monkeypatch.setattr(search, "RACE_FROM", 50)
     case, settings = situation("101", now=14), benchmark(objective="nodes")
     alone = plan(case, settings, 200, seed=5)

@@ -44,7 +44,8 @@ def judged(case, *actions):
 
 
 def test_one_small_consumer_may_not_be_cut_off_though_the_town_is_served():
-    assert judged(hamlet(min_pressure_bar=0, allow_more_mass=True), closed("spur", 12, 13)) == ["cut off"]
+    broken = judged(hamlet(allow_more_mass=True), closed("spur", 12, 13))
+    assert "cut off" in broken and "unmet demand" not in broken
 
 
 def test_a_place_already_out_of_limits_may_stay_so_but_get_no_worse():
@@ -54,7 +55,7 @@ def test_a_place_already_out_of_limits_may_stay_so_but_get_no_worse():
 
 
 def test_limits_must_also_hold_with_more_demand_than_the_model_has():
-    thin, action = "thin town hamlet 1400 12 120", closed("spur", 12, 15)
+    thin, action = "thin town hamlet 1000 12 120", closed("spur", 12, 15)
     options = {"thin": thin, "elevation": -12, "allow_more_mass": True, "min_supply_share": 1}
     assert judged(hamlet(demand_margin_share=0, **options), action) == "safe"
     assert "cut off" in judged(hamlet(demand_margin_share=0.15, **options), action)

@@ -1,6 +1,6 @@
 """A good plan in few evaluations: try the most promising moves first, and keep all that help together."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import NamedTuple
 
@@ -29,7 +29,9 @@ class Move(NamedTuple):
     state: int
 
 
-def descend(problem: Problem, start: Found, effort: Effort, workers: Workers) -> list[Found]:
+def descend(
+    problem: Problem, start: Found, effort: Effort, workers: Workers, enough: Callable[[], bool]
+) -> list[Found]:
     """Each better plan in turn, beginning with `start`."""
     trail = [start]
 
@@ -42,7 +44,7 @@ def descend(problem: Problem, start: Found, effort: Effort, workers: Workers) ->
 
     tried: set[Move] = set()
     ranked_at, swept_at, ranking_s = 0, 1, 0.0
-    while effort.affords(2 * ranking_s):
+    while effort.affords(2 * ranking_s) and not enough():
         if ranked_at < len(trail):
             began = effort.elapsed
             promises = promise(problem, problem.timetable.actions(trail[-1].grid))

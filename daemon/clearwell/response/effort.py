@@ -51,10 +51,9 @@ class Effort:
         if self._whole:
             self._whole.spend(evaluations)
 
-    def part(self, share: float, less_seconds: float = 0.0, most_evaluations: float = math.inf) -> "Effort":
+    def part(self, share: float, less_seconds: float = 0.0) -> "Effort":
         """This share of what is left."""
-        evaluations = min(self.evaluations * share, most_evaluations)
-        return Effort(self.stopwatch, (self.seconds - less_seconds) * share, evaluations, self)
+        return Effort(self.stopwatch, (self.seconds - less_seconds) * share, self.evaluations * share, self)
 
     def shared_by(self, tasks: int, workers: Workers) -> "Allowance":
         now_s, seconds, turns = self.stopwatch(), self.seconds, math.ceil(tasks / workers.count)

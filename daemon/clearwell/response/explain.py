@@ -1,5 +1,7 @@
 """A verdict in an operator's terms."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from clearwell.network.actions import Action
@@ -19,7 +21,7 @@ def explained_plan(
     contributions: dict[Action, Contribution],
     *,
     revised: bool,
-    remark: str = "",
+    broken: Sequence[str] = (),
     evaluations: int = 0,
 ) -> ResponsePlan:
     actions = tuple(sorted(verdict.actions, key=lambda action: action.start_s))
@@ -27,6 +29,8 @@ def explained_plan(
     summary = (
         _saving(problem, len(actions), expected, usual) if verdict is not no_action else _idle(problem, usual)
     )
+    if broken:
+        summary = f"The plan in force is no longer safe ({', '.join(broken)}). {summary}"
     hydraulics = verdict.hydraulics
     return ResponsePlan(
         objective=problem.settings.objective,
@@ -37,7 +41,7 @@ def explained_plan(
         no_action=usual,
         revised=revised,
         explanation=Explanation(
-            summary=f"{remark} {summary}".strip(),
+            summary=summary,
             contributions=tuple(contributions.get(action, Contribution()) for action in actions),
             lowest_pressure=_lowest_pressure(problem, verdict),
             flushed_m3=round(float(hydraulics.flushed_m3s @ hydraulics.durations_s), 1),
@@ -80,7 +84,9 @@ def _idle(problem: Problem, usual: Outcome) -> str:
     ending = " Actions under way end as soon as they can." if problem.timetable.committed else ""
     if usual.peak_mg_l <= problem.settings.threshold_mg_l:
         return f"No consumer is expected to see the contaminant above the threshold.{ending}"
-    cause = "No safe plan was found that helps" if problem.timetable.switches else "No device is available"
+    cause = "No safe plan was found that helps" if problem.has_devices else "No device is available"
+    if problem.revision_price >= 1:
+        cause = "Too little of the contaminant is left to send crews out"
     return f"{cause}: {usual.mass_kg:.4g} kg is expected to be consumed. Warn the consumers listed.{ending}"
 
 

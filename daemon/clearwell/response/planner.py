@@ -21,6 +21,7 @@ from clearwell.response.verify import Verdict, verify, verify_no_action
 __all__ = ["Budget", "ResponsePlan", "Situation", "plan_response", "warm_up"]
 
 FINE_PRUNING_FROM = 4000  # evaluations of search; after fewer, pruning at the fine step would cost too much
+LEAST = 20  # evaluations that a search gets even when the deadline has passed: late is better than no plan
 
 
 def plan_response(
@@ -36,24 +37,19 @@ def plan_response(
     `stopwatch` goes to the workers, so it must be picklable unless they are in this process.
     """
     cycle = Cycle(simulator, situation, settings, budget, stopwatch, workers or InProcess())
-    problem, no_action = cycle.problem, cycle.no_action
     current = cycle.current()
-    standing = current if isinstance(current, Verdict) else None
-
-    best, gains = cycle.best_new_plan(standing)
-    remark = (
-        f"The plan in force is no longer safe ({', '.join(current.names())})."
-        if isinstance(current, Breach)
-        else ""
-    )
-    if standing and _is_worth_keeping(problem, standing, best, no_action):
-        best, gains = (
-            standing,
-            contributions(problem, standing.actions, cycle.finishing(), cycle.workers, False),
-        )
-    revised = set(best.actions) != set(cycle.in_force)
+    standing = current if isinstance(current, Verdict) and current.cost <= cycle.no_action.cost else None
+    best, gains = cycle.best_new_plan(standing) or (standing or cycle.no_action, None)
+    if gains is None:
+        gains = contributions(cycle.problem, best.actions, cycle.finishing(), cycle.workers, fine=False)
     return explained_plan(
-        problem, best, no_action, gains, revised=revised, remark=remark, evaluations=cycle.effort.spent
+        cycle.problem,
+        best,
+        cycle.no_action,
+        gains,
+        revised=set(best.actions) != set(cycle.in_force),
+        broken=current.names() if isinstance(current, Breach) else [],
+        evaluations=cycle.effort.spent,
     )
 
 
@@ -99,45 +95,55 @@ class Cycle:
         usable = tuple(filter(self.problem.timetable.uses, self.in_force))
         return verify(self.problem, usable, self.no_action) if usable else None
 
-    def can_help(self) -> bool:
+    def can_help(self, standing: Verdict | None = None) -> bool:
+        """Whether a search could pay, were it to remove all the harm that is left."""
         harm, problem = self.no_action.harm, self.problem
         threatened = harm.node_steps > 0 or harm.peak_mg_l > problem.settings.threshold_mg_l
-        return threatened and bool(problem.timetable.switches) and problem.max_operations > 0
+        at_stake = (standing or self.no_action).cost
+        return threatened and at_stake > problem.revision_price and problem.has_devices
 
-    def best_new_plan(self, standing: Verdict | None) -> tuple[Verdict, dict[Action, Contribution]]:
-        """The best plan found that passes verification; failing that, no action."""
-        if not self.can_help():
-            return self.no_action, {}
+    def best_new_plan(self, standing: Verdict | None) -> tuple[Verdict, dict[Action, Contribution]] | None:
+        """The best plan found that passes verification, if it is a real gain on what stands."""
+        if not self.can_help(standing):
+            return None
         problem, timetable = self.problem, self.problem.timetable
+        bar = standing.cost - problem.revision_price if standing else self.no_action.cost
         starts = [timetable.blank(), *([timetable.grid(self.in_force)] if self.in_force else [])]
-        method = _method(problem.settings.method)
-        grids = method(problem, starts, self.searching(bool(standing)), self.workers, self.seed)
+        grids = _method(problem.settings.method)(problem, starts, self.searching(), self.workers, self.seed)
 
         fine = self.effort.spent >= FINE_PRUNING_FROM
         for attempt, actions in enumerate(_fallbacks([timetable.actions(grid) for grid in grids])):
             if attempt > 2 and self.effort.seconds < self.verify_s:
                 break
-            # The limits first: they are cheap, and where a plan from the coarse step is likeliest to fail.
-            if any(problem.check(actions, fine=True)[0]):
+            # The fine step is where a plan from the search is likeliest to fail.
+            cost = problem.assess(actions, fine=True, bar=-math.inf).cost
+            if math.isinf(cost):
                 continue
+            if cost >= bar + problem.action_price * len(actions) / 2:  # more than pruning will win back
+                break
             pruned, gains = prune(problem, actions, self.finishing(), self.workers, fine)
             for plan in dict.fromkeys((pruned, actions)):
-                verdict = verify(problem, plan, self.no_action)
-                if isinstance(verdict, Verdict) and verdict.cost <= self.no_action.cost:
-                    return verdict, gains
-        return self.no_action, {}
+                if isinstance(verdict := verify(problem, plan, self.no_action), Verdict):
+                    return (verdict, gains) if verdict.cost < bar else None
+        return None
 
-    def searching(self, has_plan: bool = False) -> Effort:
-        """The budget less what pruning and verifying will take."""
+    def searching(self) -> Effort:
+        """The budget less what pruning and verifying will take, but always enough for a first few plans."""
         actions = min(self.problem.max_operations, len(self.problem.timetable.switches))
-        pruning_s = (2 + has_plan) * actions / self.workers.count * self.assess_s
+        pruning_s = 2 * actions / self.workers.count * self.assess_s
         if self.effort.seconds > FINE_PRUNING_FROM * self.assess_s / self.workers.count:
             pruning_s *= max(self.fine_s / max(self.assess_s, 1e-9), 1.0)
-        return self.effort.part(1.0, 2.5 * self.verify_s + min(pruning_s, 0.2 * self.effort.seconds))
+        seconds = self.effort.seconds
+        if math.isfinite(seconds):
+            seconds = max(
+                seconds - 2.5 * self.verify_s - min(pruning_s, 0.2 * seconds), LEAST * self.assess_s
+            )
+        return Effort(self.effort.stopwatch, seconds, self.effort.evaluations, self.effort)
 
     def finishing(self) -> Effort:
-        """Pruning is limited by time alone, so that every budget of evaluations gets its explanation."""
-        return Effort(self.effort.stopwatch, self.effort.seconds - 1.5 * self.verify_s, math.inf)
+        """Pruning has evaluations of its own: enough, however small the budget, to weigh every action."""
+        evaluations = max(self.effort.spent / 4, 1.5 * self.problem.max_operations + 1)
+        return Effort(self.effort.stopwatch, self.effort.seconds - 1.5 * self.verify_s, evaluations)
 
 
 def _method(name: Method) -> Callable[[Problem, list[Grid], Effort, Workers, int], list[Grid]]:
@@ -154,10 +160,3 @@ def _fallbacks(best_first: list[Actions]) -> Iterator[Actions]:
     while place < len(best_first):
         yield best_first[place]
         place = 2 * place + 1
-
-
-def _is_worth_keeping(problem: Problem, standing: Verdict, best: Verdict, no_action: Verdict) -> bool:
-    """A plan that still helps is changed only for a real gain."""
-    its_price = problem.action_price * len(standing.actions)
-    helps = standing.cost - its_price < no_action.cost
-    return helps and best.cost > standing.cost - problem.settings.min_revision_gain_share

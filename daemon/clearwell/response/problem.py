@@ -53,15 +53,22 @@ class Incident:
             source._replace(rate=source.rate * share)
             for (source, _), share in zip(sources, self.weights.tolist(), strict=False)
         ]
+        self.injected_g = sum(s.rate * max(min(s.end_s, self.end_s) - s.start_s, 0) for s in self.blend)
         self.carrier = Carrier(self.network)
         groups = [self.blend, *([source] for source, _ in sources if len(sources) > 1)]
         plumes = [self.carrier.release(group) for group in groups]
+        self.follows_history = situation.present is None
         self.history_start = self.start = situation.history_start
+        if not self.follows_history:  # the past only places the plume, so it begins with the first source
+            first_s = min([self.now_s, *(source.start_s for source in self.blend)])
+            if (whole_steps_s := (first_s - self.start.time_s) // STEP_S * STEP_S) > 0:
+                clean = simulator.simulate(self.start, self.start.time_s + whole_steps_s, self.past)
+                self.history_start = self.start = clean.end
         if self.now_s > self.start.time_s:
-            history = simulator.simulate(self.start, self.now_s, self.past, step_s=STEP_S)
+            step_s = STEP_S if self.follows_history else None
+            history = simulator.simulate(self.start, self.now_s, self.past, step_s=step_s)
             plumes = [self.carrier.carry(plume, history)[1] for plume in plumes]
             self.start = history.end
-        self.follows_history = situation.present is None
         self.start = situation.present or self.start
         self.expected_plume, self.plumes = plumes[0], plumes[1:] or plumes
 
@@ -86,22 +93,28 @@ class Problem:
         self.incident, self.settings = incident, incident.settings
         settings, limits = self.settings, self.settings.limits
         self.scale = Scale(incident.network, settings, incident.now_s, incident.end_s)
-        self.action_price = max(settings.min_action_gain_share, LEAST_GAIN)
         self._is_linear = settings.objective == "mass" and settings.worst_share == 1
 
-        margin = limits.demand_margin_share
-        self._demands = (1 + margin, 1 - margin) if margin else ()
-        runs = {(fine, 1.0): incident.run((), fine) for fine in (False, True)}
-        runs |= {(False, demand): incident.run((), False, demand) for demand in self._demands}
-        self._envelopes = {key: Envelope(incident.network, limits, run) for key, run in runs.items()}
-
-        self.timetable = self._timetable(in_force, unavailable)
+        # Commitments are judged beside normal operation, and every plan then beside the commitments.
+        normal = incident.run((), fine=True)
+        self._envelopes = {(True, 1.0): Envelope(incident.network, limits, normal)}
+        self.timetable, fine_run = self._timetable(in_force, unavailable, normal)
         committed = self.timetable.committed
         self.max_operations = max(limits.max_operations, len(committed))
-        self.no_action = {
-            fine: self.harms(incident.run(committed, fine) if committed else runs[fine, 1.0])[2]
-            for fine in (False, True)
-        }
+        margin = limits.demand_margin_share
+        self._demands = (1 + margin, 1 - margin) if margin else ()
+        runs = {demand: incident.run(committed, False, demand) for demand in (1.0, *self._demands)}
+        self._envelopes |= {(False, d): Envelope(incident.network, limits, run) for d, run in runs.items()}
+        self.no_action = {False: self.harms(runs[1.0])[2], True: self.harms(fine_run)[2]}
+
+        # Costs are shares of the harm still ahead, but crews are not sent out for a share of next to nothing.
+        whole = max(incident.injected_g / max(self.scale.charged_g(self.no_action[True]), 1e-6), 1.0)
+        self.action_price = max(settings.min_action_gain_share * whole, LEAST_GAIN)
+        self.revision_price = settings.min_revision_gain_share * whole
+
+    @property
+    def has_devices(self) -> bool:
+        return bool(self.timetable.switches) and self.max_operations > 0
 
     def relaxed(self) -> "Problem":
         """With a price on operations in place of the cap: a valve need not first displace a hydrant."""
@@ -164,14 +177,16 @@ class Problem:
             return 0.0
         return max(harm.mass_g - usual.mass_g * (1 + MASS_TOLERANCE), 0.0) / max(usual.mass_g, 1e-3)
 
-    def _timetable(self, in_force: Actions, unavailable: set[tuple[str, str]]) -> Timetable:
+    def _timetable(
+        self, in_force: Actions, unavailable: set[tuple[str, str]], normal: Hydraulics
+    ) -> tuple[Timetable, Hydraulics]:
         """A commitment is kept unless keeping it is unsafe; then as few kinds as possible are called off."""
         for kinds in (("hydrant", "valve", "pump"), ("hydrant", "valve"), ("hydrant", "pump"), ("hydrant",)):
             kept = [action for action in in_force if action.device in kinds]
             timetable = Timetable(self.settings, self.incident.now_s, kept, unavailable)
-            if not timetable.committed or self._is_safe(timetable.committed):
-                return timetable
-        return Timetable(self.settings, self.incident.now_s, (), unavailable)
-
-    def _is_safe(self, actions: Actions) -> bool:
-        return not any(self._envelopes[True, 1.0].breach(self.incident.run(actions, fine=True)))
+            if not timetable.committed:
+                return timetable, normal
+            run = self.incident.run(timetable.committed, fine=True)
+            if not any(self._envelopes[True, 1.0].breach(run)):
+                return timetable, run
+        return Timetable(self.settings, self.incident.now_s, (), unavailable), normal

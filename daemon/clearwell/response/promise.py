@@ -14,39 +14,57 @@ from clearwell.transport import backward, build_operator
 
 def promise(problem: Problem, actions: Actions) -> np.ndarray:
     """Per device and period, as a share of the harm under these actions."""
-    incident, timetable, settings = problem.incident, problem.timetable, problem.settings
-    network = incident.network
-    hydraulics = incident.run(actions)
-    course = incident.course(hydraulics)
-    operator = build_operator(network, hydraulics, step_s=STEP_S)
-    readings = np.minimum(course.times_s.searchsorted(operator.times_s), len(course.period))
-    mg_l = course.mg_l[readings]
-
+    flows, settings, timetable = _Flows(problem, actions), problem.settings, problem.timetable
+    mg_l, node_weights = flows.mg_l, problem.scale.node_weights
     if settings.objective == "mass":
-        weights, left_weight = operator.consumed_m3 * problem.scale.node_weights, settings.left_charge
+        weights, left_weight = flows.operator.consumed_m3 * node_weights, settings.left_charge
     else:  # a dirty reading is blamed on its grams in equal parts
         dirty = mg_l > settings.threshold_mg_l
-        weights, left_weight = dirty * problem.scale.node_weights / np.where(dirty, mg_l, 1.0), 0.0
-    whole = float(np.vdot(weights, mg_l)) + left_weight * course.left_g
-    harm_per_g = backward(operator, (), weights=weights, left_weight=left_weight).per_g_s[:, :, 0] / STEP_S
+        weights, left_weight = dirty * node_weights / np.where(dirty, mg_l, 1.0), 0.0
+    whole = float(np.vdot(weights, mg_l)) + left_weight * flows.left_g
 
-    upstream, downstream, m3s = _water_taken(problem, hydraulics.flow_m3s, course.period[readings - 1])
-    steps = np.arange(len(readings))[:, None]
-    harm = m3s * STEP_S * mg_l[steps, upstream] * harm_per_g[steps, downstream] / max(whole, 1e-12)
-    step_start_s = np.asarray(operator.times_s) - STEP_S
-    harm *= step_start_s[:, None] >= np.array([switch.ready_s for switch in timetable.switches])
+    # Clean water that joins the plume drives it as much as the plume's own does.
+    taken_mg_l = np.maximum(mg_l[flows.upstream], mg_l[flows.downstream])
+    harm = taken_mg_l * flows.effect(weights, left_weight) / max(whole, 1e-12)
+    step_start_s = np.asarray(flows.operator.times_s)[:, None] - STEP_S
+    harm *= step_start_s >= np.array([switch.ready_s for switch in timetable.switches])
     edges_s = np.array(timetable.edges_s)
-    within = (edges_s[:-1, None] <= step_start_s) & (step_start_s < edges_s[1:, None])
-    return np.maximum((within @ harm).T, 0.0)
+    within = (edges_s[:-1] <= step_start_s) & (step_start_s < edges_s[1:])
+    return np.maximum(harm.T @ within, 0.0)
 
 
-def _water_taken(problem: Problem, flow_m3s: np.ndarray, periods: np.ndarray) -> tuple[np.ndarray, ...]:
-    """For each step and device: the node its water comes from, the node it goes to, and its flow."""
-    network, timetable = problem.incident.network, problem.timetable
-    hydrant = timetable.is_hydrant
-    nodes = np.array([network.node(s.id) if s.device == "hydrant" else 0 for s in timetable.switches], int)
-    links = np.array([0 if s.device == "hydrant" else network.link(s.id) for s in timetable.switches], int)
-    start = np.where(hydrant, nodes, network.link_start[links])
-    end = np.where(hydrant, nodes, network.link_end[links])
-    flow = np.where(hydrant, [s.flow_lps / 1000 for s in timetable.switches], flow_m3s[:, links][periods])
-    return np.where(flow >= 0, start, end), np.where(flow >= 0, end, start), np.abs(flow)
+def leverage(problem: Problem, actions: Actions) -> np.ndarray:
+    """Per device, the water it passes that goes on to contaminated consumers: it drives the plume from behind."""
+    flows = _Flows(problem, actions)
+    return flows.effect(flows.operator.consumed_m3 * (flows.mg_l > problem.settings.threshold_mg_l)).sum(
+        axis=0
+    )
+
+
+class _Flows:
+    """For each step and device: its flow, and where that water comes from and goes to."""
+
+    def __init__(self, problem: Problem, actions: Actions) -> None:
+        network, switches = problem.incident.network, problem.timetable.switches
+        hydraulics = problem.incident.run(actions)
+        course = problem.incident.course(hydraulics)
+        self.operator = build_operator(network, hydraulics, step_s=STEP_S)
+        readings = np.minimum(course.times_s.searchsorted(self.operator.times_s), len(course.period))
+        self.mg_l, self.left_g = course.mg_l[readings], course.left_g
+
+        hydrant = problem.timetable.is_hydrant
+        nodes = np.array([network.node_index[s.id] if s.device == "hydrant" else 0 for s in switches], int)
+        links = np.array([0 if s.device == "hydrant" else network.link_index[s.id] for s in switches], int)
+        start, end = (
+            np.where(hydrant, nodes, ends[links]) for ends in (network.link_start, network.link_end)
+        )
+        through_links = hydraulics.flow_m3s[:, links][course.period[readings - 1]]
+        self._m3s = np.where(hydrant, [s.flow_lps / 1000 for s in switches], through_links)
+        steps = np.arange(len(readings))[:, None]
+        self.upstream = steps, np.where(self._m3s >= 0, start, end)
+        self.downstream = steps, np.where(self._m3s >= 0, end, start)
+
+    def effect(self, weights: np.ndarray, left_weight: float = 0.0) -> np.ndarray:
+        """What one mg/L in each device's water, in each step, adds to the weighted sum of concentrations."""
+        influence = backward(self.operator, (), weights=weights, left_weight=left_weight)
+        return np.abs(self._m3s) * influence.per_g_s[:, :, 0][self.downstream]

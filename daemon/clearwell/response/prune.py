@@ -27,7 +27,7 @@ def prune(
             fewer = problem.timetable.without(kept, [action])
             if (result := assess_all(problem, [fewer], effort, workers, fine, cost)[0]).cost < cost:
                 kept, cost = fewer, result.cost
-        if kept == actions or not effort.affords(round_s):
+        if kept == actions or not effort.affords(round_s) or effort.evaluations <= len(kept):
             return kept, contributions
         actions = kept
 
@@ -43,6 +43,8 @@ def _leave_each_out(
     problem: Problem, actions: Actions, effort: Effort, workers: Workers, fine: bool
 ) -> tuple[Assessment, dict[Action, Assessment]]:
     chosen = [action for action in actions if action not in problem.timetable.committed]
+    if not chosen:
+        return UNASSESSED, {}
     plans = [actions, *(problem.timetable.without(actions, [action]) for action in chosen)]
     whole, *rest = assess_all(problem, plans, effort, workers, fine, bar=-math.inf)
     return whole, dict(zip(chosen, rest, strict=True))

@@ -12,7 +12,7 @@ from clearwell.response.problem import Problem
 from clearwell.response.survey import survey
 from clearwell.response.timetable import Grid
 
-RACE_FROM = 2000  # evaluations
+DESCENT, POLISH_FROM, RACE_FROM = 200, 60, 2000  # evaluations
 EVALUATIONS_A_CHAIN, MOST_CHAINS = 1400, 32
 
 # Counts of node-steps move in larger jumps than mass does, and need more heat.
@@ -31,24 +31,26 @@ def search(problem: Problem, starts: list[Grid], effort: Effort, workers: Worker
         stage = stage._replace(hot=stage.hot * heat, cold=stage.cold * heat)
         return anneal(problem, list(islice(cycle(grids), count)), stage, effort.part(share), workers, random)
 
+    def affordable() -> float:
+        if math.isinf(effort.seconds):
+            return effort.evaluations
+        return min(effort.evaluations, effort.seconds * effort.spent / max(effort.elapsed, 1e-9))
+
     results = assess_all(problem, [problem.timetable.actions(grid) for grid in starts], effort, workers)
     start = min((Found(r.cost, grid) for r, grid in zip(results, starts, strict=True)), key=lambda f: f.cost)
-    early = _grids(descend(problem, start, effort.part(0.6, most_evaluations=400), workers))
-
-    affordable = effort.evaluations
-    if math.isfinite(effort.seconds):
-        affordable = min(affordable, effort.seconds * effort.spent / max(effort.elapsed, 1e-9))
-    if affordable < RACE_FROM:
-        return _grids(advance(early[:1], 2, POLISH, 1.0)) + early
-
-    chains = 2 * round(min(max(affordable / EVALUATIONS_A_CHAIN, 4), MOST_CHAINS) / 2)
-    grids = _grids(advance(survey(problem, effort.part(0.1), workers) or early[:1], chains, EXPLORE, 0.34))
-    grids = _grids(advance(grids, 2 * max(chains // 6, 1), DEEPEN, 0.38))
-    refined = advance(
-        [*grids[:3], *early[:1]] if chains > 8 else grids or early[:1], 4 if chains > 8 else 2, REFINE, 0.55
+    found = descend(
+        problem, start, effort, workers, lambda: effort.spent > DESCENT and affordable() >= RACE_FROM
     )
-    polished = advance(_grids(refined)[:1] or early[:1], 2, POLISH, 1.0)
-    return _grids(polished + refined) + early
+
+    if affordable() >= RACE_FROM:
+        pairs = round(min(max(affordable() / EVALUATIONS_A_CHAIN, 4), MOST_CHAINS) / 2)
+        grids = survey(problem, effort.part(0.1), workers) or _grids(found)
+        grids = _grids(advance(grids, 2 * pairs, EXPLORE, 0.34))
+        grids = _grids(advance(grids, 2 * max(pairs // 3, 1), DEEPEN, 0.38))
+        found += advance(grids, 2, REFINE, 0.55)
+    if affordable() >= POLISH_FROM:
+        found += advance(_grids(found)[:1], 2, POLISH, 1.0)
+    return _grids(found)
 
 
 def _grids(found: list[Found]) -> list[Grid]:

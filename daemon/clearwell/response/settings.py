@@ -78,8 +78,9 @@ class ResponseSettings(Settings):
     worst_share: float = Field(1.0, gt=0, le=1)  # below 1: the mean over this worst tail of sources (CVaR)
     critical_consumers: dict[JunctionId, Annotated[float, Field(gt=0, le=1e6)]] = Field(default_factory=dict)
 
+    # Both are shares of the whole incident, past included.
     min_action_gain_share: float = Field(0.001, ge=0, le=1)
-    min_revision_gain_share: float = Field(0.03, ge=0, le=1)
+    min_revision_gain_share: float = Field(0.02, ge=0, le=1)
     limits: Limits = Limits()
     scenario: Scenario = Scenario()
 

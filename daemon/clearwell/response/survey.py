@@ -12,29 +12,35 @@ import numpy as np
 from clearwell.ports import Workers
 from clearwell.response.effort import Effort, map_plans
 from clearwell.response.problem import Problem
-from clearwell.response.promise import promise
+from clearwell.response.promise import leverage, promise
 from clearwell.response.timetable import Actions, Grid
 
-MAINS, PUMPS = 8, 2
+MAINS, PUMPS = 6, 2
 
 
 def survey(problem: Problem, effort: Effort, workers: Workers) -> list[Grid]:
     """Safe plans with as many hydrants open as the cap allows, good and unlike each other first."""
     timetable = problem.timetable
-    worth = promise(problem, timetable.committed).sum(axis=1)
-    ranked = np.argsort(-worth, kind="stable")
+    worth, drive = promise(problem, timetable.committed).sum(axis=1), leverage(problem, timetable.committed)
     is_pump = timetable.state_counts > 1
-    mains = ranked[(~timetable.is_hydrant & ~is_pump & (worth > 0))[ranked]][:MAINS].tolist()
-    pumps = ranked[is_pump[ranked]][:PUMPS]
+    is_valve = ~timetable.is_hydrant & ~is_pump
+    mains = dict.fromkeys(
+        row for score in (worth, drive) for row in _best(score, is_valve & (score > 0), MAINS)
+    )
+    pumps = _best(drive, is_pump, PUMPS)
     base = timetable.blank()
-    base[ranked[timetable.is_hydrant[ranked]][: problem.max_operations]] = 1
+    base[_best(worth, timetable.is_hydrant, problem.max_operations)] = 1
 
     ends = sorted({math.ceil(timetable.shape[1] * third / 3) for third in (1, 2, 3)})
     settings = [(0,) * len(pumps), *product((1, 2), repeat=len(pumps))]
-    trials = list(product([None, *mains], dict.fromkeys(settings), ends))
+    trials = [
+        (main, setting, end, pumps_end)
+        for end, main, setting in product(ends, [None, *mains], dict.fromkeys(settings))
+        for pumps_end in ({end, ends[-1]} if main is not None and any(setting) else {end})
+    ]
     grids = [base.copy() for _ in trials]
-    for grid, (main, setting, end) in zip(grids, trials, strict=True):
-        grid[pumps, :end] = np.array(setting)[:, None]
+    for grid, (main, setting, end, pumps_end) in zip(grids, trials, strict=True):
+        grid[pumps, :pumps_end] = np.array(setting, np.int8)[:, None]
         if main is not None:
             grid[main, :end] = 1
     costs = map_plans(_relaxed_cost, problem, [timetable.actions(grid) for grid in grids], effort, workers)
@@ -50,6 +56,11 @@ def survey(problem: Problem, effort: Effort, workers: Workers) -> list[Grid]:
         ]
         chosen.append(waiting.pop(int(np.argmin(likeness))))
     return [grids[i] for i in chosen]
+
+
+def _best(score: np.ndarray, among: np.ndarray, count: int) -> list[int]:
+    ranked = np.argsort(-score, kind="stable")
+    return ranked[among[ranked]][:count].tolist()
 
 
 def _relaxed_cost(problem: Problem, actions: Actions) -> float:
