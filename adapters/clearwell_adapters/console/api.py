@@ -14,7 +14,6 @@ from clearwell.service.machine import Machine
 from clearwell.times import HOUR, MINUTE, rfc3339
 from clearwell_adapters.config.load import OpenSite
 from clearwell_adapters.console import looks, records
-from clearwell_adapters.console.drawing import drawing
 from clearwell_adapters.console.records import BIN_S
 from clearwell_adapters.runtime.daemon import Daemon
 from clearwell_adapters.store.history import History
@@ -36,6 +35,8 @@ class Drawn:
 
     @cached_property
     def payload(self) -> Json:
+        from clearwell_adapters.console.drawing import drawing  # SciPy's graphs would slow every start
+
         return {"version": self.version, **drawing(self.site.model.network)}
 
 

@@ -12,10 +12,11 @@ SEARCH_S = 1.0  # of processor time for one trend; a site with very many reading
 LOG_ENTRIES = 100
 LOG_REACH = 20_000  # rows of the audit trail
 
+_PUBLISHED = "kind state status sensor reason outcome plan_id revision verb operator accepted"
 _LOGGED = (
-    "kind", "state", "status", "sensor", "reason", "outcome", "plan_id", "revision", "verb", "operator",
-    "accepted",
-)  # fmt: skip
+    *(("message", field) for field in _PUBLISHED.split()),
+    *(("inputs", field) for field in ("plan_id", "revision", "note")),  # of a command
+)
 
 
 class Bin(NamedTuple):
@@ -42,16 +43,19 @@ def binned(history: History, sensor: str, parameter: str, times_s: range) -> tup
 
 def log_entries(history: History) -> list[dict[str, Any]]:
     """The newest of the audit trail's alarms, plans and commands, without the inputs behind them."""
-    paths = ", ".join(f"'$.message.{field}'" for field in _LOGGED)
+    paths = ", ".join(f"'$.{part}.{field}'" for part, field in _LOGGED)
     rows = history.database.execute(
-        f"""SELECT time_s, kind, incident_id, json_extract(data, {paths}), json_extract(data, '$.inputs.note')
+        f"""SELECT time_s, kind, incident_id, json_extract(data, {paths})
             FROM audit WHERE id > (SELECT max(id) FROM audit) - ? AND kind IN ('alarm', 'plan', 'operator')
             ORDER BY id DESC LIMIT ?""",
         (LOG_REACH, LOG_ENTRIES),
     )
     return [
         {"time": rfc3339(time_s), "about": about, "incident_id": incident_id}
-        | {key: value for key, value in zip(_LOGGED, json.loads(fields), strict=True) if value is not None}
-        | ({"note": note} if note else {})
-        for time_s, about, incident_id, fields, note in rows
+        | {
+            field: value
+            for (_, field), value in zip(_LOGGED, json.loads(values), strict=True)
+            if value not in (None, "")
+        }
+        for time_s, about, incident_id, values in rows
     ]

@@ -2,7 +2,7 @@
 
 import * as api from "./api.js";
 import { byId, h, row, table } from "./dom.js";
-import { amount, count, date, isLive, MINUTE, order, sentence, undoing, when } from "./words.js";
+import { count, date, fullOrder, isDosing, isLive, MINUTE, reasoned, sentence, undoing, when } from "./words.js";
 
 const TOAST_MS = 8000;
 let toastTimer;
@@ -59,11 +59,11 @@ export class Commands {
     const kept = new Set(shown.actions.map(undoing));
     const dropped = new Set(inForce.filter((action) => Date.parse(action.end) > this.feed.now).map(undoing));
     const rows = [
-      ...shown.actions.map((action) => row(null, `${order(action)} ${amount(action)}`, when(action.start), when(action.end))),
+      ...reasoned(shown).map((action) => row(null, fullOrder(action), when(action.start), when(action.end))),
       ...[...dropped].filter((step) => !kept.has(step)).map((step) => row(null, step, "now", "")),
     ];
     return this.#command("approve", () => ({ plan_id: plan, revision: shown.revision }), {
-      title: `Approve revision ${revision}?`,
+      title: `Approve revision ${revision} of the ${isDosing(shown) ? "doses" : "plan"}?`,
       body: [
         h("p", null, `${count(shown.actions.length, "action")} will go to the devices at once.`),
         h("div", { class: "scrolls", tabindex: 0 }, table(["Action", "From", "Until"], rows)), note(),
@@ -75,12 +75,13 @@ export class Commands {
   }
 
   reject({ plan, revision }) {
-    const { status, revision: number, plan_id } = this.#revision(plan, revision);
+    const shown = this.#revision(plan, revision);
+    const { status, revision: number, plan_id } = shown;
     const verb = status === "in_force" ? "Withdraw" : "Reject";
     const effect = status === "in_force" ? "Every device that follows it returns to normal at once." : "It will not be sent to the devices.";
-    const next = plan_id.startsWith("dosing-") ? "" : " A new plan follows in about 15 minutes, and moves nothing without approval.";
+    const next = isDosing(shown) ? "" : " A new plan follows in about 15 minutes, and moves nothing without approval.";
     return this.#command("reject", () => ({ plan_id, revision: number }), {
-      title: `${verb} revision ${revision}?`,
+      title: `${verb} revision ${revision} of the ${isDosing(shown) ? "doses" : "plan"}?`,
       body: [h("p", null, effect + next), note()],
       confirm: verb,
       outdated: () => {

@@ -13,12 +13,14 @@ import { icon } from "./symbols.js";
 import { dosingPanel, logTable, placeCard, plantPanel, sensorTable } from "./tables.js";
 import { Timebar } from "./timebar.js";
 import { Trends } from "./trends.js";
+import { isLive } from "./words.js";
 
 const LAYERS = { chlorine: "Chlorine", plan: "Plume with the plan", no_action: "Plume with no action" };
 const COMMANDS = ["signIn", "signOut", "approve", "reject", "acknowledge", "shelve", "unshelve", "pin", "unpin", "sample", "close", "inject"];
+const CARD_PX = 340; // a place under the card sends it to the other side
 const PANELS_AFTER_MS = 150; // while the slider moves, the map comes first
 
-const chosen = { layer: "plan", picked: null, injected: [] };
+const chosen = { layer: null, picked: null, injected: [] };
 let judged = [];
 let panelTimer;
 
@@ -27,7 +29,7 @@ const map = new NetworkMap(byId("map"), pick);
 const trends = new Trends();
 const commands = new Commands(feed, (node) => chosen.injected.push(node));
 const timebar = new Timebar(feed, (moved) => {
-  if (moved && chosen.layer === "chlorine") chosen.layer = "plan";
+  if (moved && chosen.layer === "chlorine") chosen.layer = null;
   renderMap();
   clearTimeout(panelTimer);
   panelTimer = setTimeout(render, PANELS_AFTER_MS);
@@ -47,12 +49,16 @@ const actions = {
     byId("map").focus();
   },
   trendSpan: ({ hours }) => {
-    trends.hours = Number(hours);
+    trends.chosenHours = Number(hours);
+    render();
     feed.refresh();
   },
 };
 
 function pick(place) {
+  const at = place && feed.graph.find(place.kind, place.id);
+  const { x, scale, width } = map.view;
+  byId("place").classList.toggle("aside", Boolean(at) && (at[0] - x) * scale > Math.max(width / 2 - CARD_PX, 0));
   chosen.picked = place;
   render();
   feed.refresh();
@@ -116,7 +122,8 @@ function render() {
 function renderMap() {
   const { graph, state, forecast } = feed;
   if (map.graph !== graph) map.setGraph(graph);
-  const layer = forecast ? chosen.layer : "chlorine";
+  const { latest } = feed.plans;
+  const layer = forecast ? chosen.layer ?? (isLive(latest) ? "plan" : "no_action") : "chlorine";
   const field = scene.field(graph, layer, feed.chlorine, state.minimum_mg_l, forecast, timebar.frame);
   const marks = scene.marks(feed, judged, { ...chosen, layer, time: timebar.time });
   map.setScene({ field, marks });
@@ -126,6 +133,7 @@ function renderMap() {
   show(byId("layers"), forecast && Object.entries(LAYERS).map(([name, label]) =>
     button(label, "layer", { layer: name }, { "aria-pressed": String(name === layer) })));
   show(byId("map-hint"),
+    layer === "plan" && !isLive(latest) && `Revision ${latest?.revision} is ${latest?.status}, and is not followed. `,
     graph.schematic && "Schematic: the model has no coordinates. ",
     state.demo && "Demo: click a node to inject a contaminant there.");
 }

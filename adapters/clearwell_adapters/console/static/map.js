@@ -107,11 +107,14 @@ export class NetworkMap {
     return [x + (px - width / 2) / scale, y - (py - height / 2) / scale];
   }
 
-  /** The symbol under a point or else the nearest node, as `{kind, id}`. */
+  /** The symbol or the node nearest to a point, as `{kind, id}`. */
   placeAt(px, py, reach = REACH_PX) {
     const node = this.graph.nearest(...this.pointAt(px, py), reach / this.view.scale);
     const away = (mark) => Math.hypot(mark.x - px, mark.y - py);
-    const [mark] = this.placed.filter((each) => each.place && away(each) < 8).sort((a, b) => away(a) - away(b));
+    const [x, y] = this.pointAt(px, py);
+    const nodeAway = node === null ? Infinity : Math.hypot(this.graph.x[node] - x, this.graph.y[node] - y) * this.view.scale;
+    const near = this.placed.filter((each) => each.place && away(each) < Math.min(nodeAway + 4, 10));
+    const [mark] = near.sort((a, b) => away(a) - away(b));
     return mark?.place ?? (node === null ? null : { kind: "node", id: this.graph.nodes.id[node] });
   }
 

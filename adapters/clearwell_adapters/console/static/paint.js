@@ -34,7 +34,7 @@ export function paintField(pen, graph, screen, { levels, styles }) {
   styles.forEach((style, level) => {
     if (!style?.pipes || crowded) return;
     const wanted = (link) => Math.min(levels[start[link]], levels[end[link]]) === level;
-    strokeLinks(pen, graph, screen, wanted, style.colour, screen.radius * style.size * 0.7 + 0.5);
+    strokeLinks(pen, graph, screen, wanted, style.colour, screen.radius * style.size * 0.55 + 0.5);
   });
   styles.forEach((style, level) => {
     if (!style) return;
@@ -97,13 +97,16 @@ const sprites = new Map();
 
 function sprite(name) {
   if (!sprites.has(name)) {
-    const { shape, mark, fill, line, width = 1.5 } = SYMBOLS[name];
+    const { shape, mark, fill, line, width = 1.5, halo } = SYMBOLS[name];
     const ratio = Math.max(devicePixelRatio, 2);
     const pen = new OffscreenCanvas(SPRITE * ratio, SPRITE * ratio).getContext("2d");
     pen.setTransform(ratio, 0, 0, ratio, (SPRITE * ratio) / 2, (SPRITE * ratio) / 2);
-    Object.assign(pen, { fillStyle: fill, strokeStyle: line, lineWidth: width, lineJoin: "round" });
+    const outline = new Path2D(shape + (mark ?? ""));
+    Object.assign(pen, { strokeStyle: COLOURS.white, lineWidth: width + 3, lineJoin: "round" });
+    if (halo) pen.stroke(outline);
+    Object.assign(pen, { fillStyle: fill, strokeStyle: line, lineWidth: width });
     if (fill) pen.fill(new Path2D(shape));
-    pen.stroke(new Path2D(shape + (mark ?? "")));
+    pen.stroke(outline);
     sprites.set(name, pen.canvas);
   }
   return sprites.get(name);

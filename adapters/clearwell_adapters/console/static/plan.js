@@ -5,20 +5,24 @@ import { button, h, row, svg, table } from "./dom.js";
 import { kindOf } from "./graph.js";
 import { icon } from "./symbols.js";
 import {
-  amount, count, figure, fixed, HOUR, hour, hourMarks, isLive, kg, ms, order, reasons, span, STATUS, when,
+  amount, count, figure, fixed, HOUR, hour, hourMarks, isDosing, isLive, kg, ms, order, reasoned, span, STATUS, when,
 } from "./words.js";
 
 const WARNINGS_LISTED = 100;
 
-export const statusTag = (plan) => h("span", { class: `tag ${plan.status}` }, STATUS[plan.status]);
+const isIdle = (plan) => plan.status === "in_force" && !plan.actions.length;
+
+export const statusTag = (plan) =>
+  isIdle(plan) ? h("span", { class: "tag" }, "No action") : h("span", { class: `tag ${plan.status}` }, STATUS[plan.status]);
 
 /** The buttons carry the revision that is on the screen, and the daemon refuses any other. */
 export function decision(plan, { now, down }) {
   const named = { plan: plan.plan_id, revision: plan.revision };
   const waiting = plan.status === "awaiting_approval";
+  const approve = isDosing(plan) ? "Approve doses" : `Approve revision ${plan.revision}`;
   return [
-    waiting && button(`Approve revision ${plan.revision}`, "approve", named, { class: "primary", disabled: down }),
-    isLive(plan) && button(plan.status === "in_force" ? "Withdraw" : "Reject", "reject", named, { disabled: down }),
+    waiting && button(approve, "approve", named, { class: "primary", disabled: down }),
+    isLive(plan) && !isIdle(plan) && button(plan.status === "in_force" ? "Withdraw" : "Reject", "reject", named, { disabled: down }),
     waiting && h("span", null, `by ${hour(plan.approve_by)}, in ${span((ms(plan.approve_by) - now) / 1000)}`),
   ];
 }
@@ -34,20 +38,22 @@ export function planPanel(feed, cursor) {
   if (latest?.incident_id !== feed.incident.incident_id) {
     return h("h2", null, "Plan ", h("small", null, searching ? "being worked out…" : "none yet"));
   }
-  const older = inForce && inForce.revision !== latest.revision && inForce;
+  const older = inForce?.actions.length > 0 && inForce.revision !== latest.revision && inForce;
   return [
     h("h2", null, "Plan ", h("small", null, `revision ${latest.revision}, ${when(latest.issued_at)}`, searching && "; revising…"),
       statusTag(latest)),
     h("div", { class: "decision" }, decision(latest, feed), isLive(latest) && orderLink(latest)),
+    older && h("p", null, `The devices still follow revision ${older.revision}, shown below this one.`),
     latest.status === "advisory" &&
       h("p", { class: "quiet" }, "Nothing goes to the devices. To approve plans here, set control_mode: approval."),
     h("p", null, latest.explanation.summary),
-    latest.actions.length > 0 && [outcomes(latest), timeline(latest, feed.now, cursor), costs(latest)],
+    latest.actions.length > 0 && [outcomes(latest), costs(latest)],
     warnings(latest.explanation.warn ?? []),
+    latest.actions.length > 0 && timeline(latest, feed.now, cursor),
     older && h("div", { class: "older", "data-key": "older" },
-      h("h3", null, `Meanwhile the devices follow revision ${older.revision}`),
+      h("h3", null, `Revision ${older.revision}`, statusTag(older)),
       h("div", { class: "decision" }, decision(older, feed), orderLink(older)),
-      older.actions.length ? timeline(older, feed.now, cursor) : h("p", null, "It has no actions.")),
+      timeline(older, feed.now, cursor)),
   ];
 }
 
@@ -60,12 +66,12 @@ function outcomes({ expected, no_action: without, horizon }) {
 
 function costs({ explanation: { lowest_pressure: lowest, flushed_m3 } }) {
   return h("p", null,
-    lowest && [`Lowest pressure ${fixed(lowest.bar, 1)} bar, at `, placeButton(lowest.node), `, ${when(lowest.time)}. `],
+    lowest && [`Lowest pressure ${fixed(lowest.bar, 1)} bar, at `, placeButton(lowest.node), ". "],
     flushed_m3 > 0 && `Flushes ${Math.round(flushed_m3).toLocaleString("en")} m³.`);
 }
 
 function timeline(plan, now, cursor) {
-  const { actions } = plan;
+  const actions = reasoned(plan);
   const from = Math.max(Math.min(now, ...actions.map((action) => ms(action.start))), now - 3 * HOUR);
   const to = Math.max(from + HOUR, ...actions.map((action) => ms(action.end)));
   const share = (time) => (100 * (Math.max(time, from) - from)) / (to - from);
@@ -74,22 +80,21 @@ function timeline(plan, now, cursor) {
   const axis = svg("svg", { class: "lane", role: "img", "aria-label": "Time" },
     hours.filter((time) => share(time) > 9 && share(time) < 91)
       .map((time) => svg("text", { x: `${share(time)}%`, y: 22, "text-anchor": "middle" }, hour(time))));
-  const why = reasons(plan);
-  const line = (action, index) => {
+  const line = (action) => {
     const [start, end] = [ms(action.start), ms(action.end)];
     const [acting, times] = [plan.status === "in_force" && start <= now && now < end, `${when(start)} to ${when(end)}`];
     const bar = { x: `${share(start)}%`, width: `${Math.max(share(end) - share(start), 0.5)}%`, y: 16, height: 9 };
     return row(`${order(action)} ${action.start}`,
       icon(action.device + (acting ? "-on" : "")),
-      [placeButton(action.id, kindOf(action.device), order(action)), " ", h("small", null, amount(action)),
-        h("small", { class: "reason" }, why[index])],
+      [placeButton(action.id, kindOf(action.device), order(action)),
+        h("small", { class: "reason" }, [amount(action), action.reason].filter(Boolean).join("; "))],
       svg("svg", { class: "lane", role: "img", "aria-label": times },
         hours.map((time) => upright(time, "grid")),
         svg("rect", { ...bar, class: end <= now ? "over" : plan.status === "in_force" ? "ordered" : "proposed" }),
         upright(now, "now"), cursor > now && upright(cursor, "cursor"),
         svg("text", { x: "100%", y: 12, "text-anchor": "end" }, times)));
   };
-  return table(["", `${count(actions.length, "action")}, and why`, axis], actions.map(line), { class: "timeline" });
+  return h("div", { class: "timeline" }, table(["", `${count(actions.length, "action")}, and why`, axis], actions.map(line)));
 }
 
 function warnings(notices) {

@@ -5,7 +5,7 @@ import { boundsOf, kindOf } from "./graph.js";
 import { COLOURS, dot, FIELDS, icon } from "./symbols.js";
 import { figure, fixed, isLive, ms, percent } from "./words.js";
 
-const PLUME_STEPS_MG_L = [0.1, 1];
+const PLUME_STEPS_MG_L = [0.1, 1, 10];
 const SOURCES_NAMED = 3;
 const LARGE = 1000; // nodes, above which tanks and pumps are drawn small
 const KEY = {
@@ -33,17 +33,18 @@ function chlorineField(graph, chlorine, minimum) {
   const levels = Uint8Array.from(chlorine, (value) => (value < minimum ? 3 : value < 2 * minimum ? 2 : 1));
   const [low, high] = [figure(minimum), figure(2 * minimum)];
   const names = [null, `above ${high}`, `${low} to ${high}`, `below ${low}`];
-  return { levels, styles: FIELDS.chlorine, title: "Twin's chlorine, mg/L", names };
+  return { levels, styles: FIELDS.chlorine, title: "Twin's chlorine in clean water, mg/L", names };
 }
 
 function plumeField(graph, layer, forecast, frame) {
   const [levels, shown, without] = [new Uint8Array(graph.size), forecast[layer].mg_l[frame], forecast.no_action.mg_l[frame]];
-  const [low, high] = PLUME_STEPS_MG_L;
+  const [low, middle, high] = PLUME_STEPS_MG_L;
   forecast.nodes.forEach((id, column) => {
     const value = shown[column];
-    levels[graph.node.get(id)] = value > 0 ? 2 + (value >= low) + (value >= high) : Number(without[column] > 0);
+    levels[graph.node.get(id)] = value > 0 ? 2 + (value >= low) + (value >= middle) + (value >= high) : Number(without[column] > 0);
   });
-  const names = [null, layer === "plan" && "spared by the plan", `below ${low}`, `${low} to ${high}`, `above ${high}`];
+  const bands = [`below ${low}`, `${low} to ${middle}`, `${middle} to ${high}`, `above ${high}`];
+  const names = [null, layer === "plan" && "spared by the plan", ...bands];
   return { levels, styles: FIELDS.plume, title: "Contaminant, mg/L", names };
 }
 
@@ -129,7 +130,7 @@ export function legend(shownField, shownMarks) {
   const entry = (symbol, text) => h("li", null, symbol, text);
   return h("ul", null,
     Object.entries(KEY).map(([name, text]) => used.has(name) && entry(icon(name), text)),
-    ["hydrant", "valve", "pump"].some((name) => used.has(name)) && entry(icon("hydrant-on"), "Filled: acting then"),
+    ["hydrant", "valve", "pump"].some((name) => used.has(name)) && entry(icon("hydrant-on"), "Filled while it acts"),
     shownField && h("li", { class: "heading" }, shownField.title),
     shownField?.names.map((name, level) => name && entry(dot(shownField.styles[level]), name)));
 }

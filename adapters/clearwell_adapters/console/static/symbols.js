@@ -30,11 +30,11 @@ export const SYMBOLS = {
   reservoir: { shape: "M-8 -4H8L5 4H-5Z", fill: grey, line: white },
   station: { shape: circle(4), fill: grey, line: white },
   booster: { shape: "M-2 -6H2V-2H6V2H2V6H-2V2H-6V-2H-2Z", fill: grey, line: white },
-  source: { shape: circle(8.5), mark: "M0 -11V-5M0 11V5M-11 0H-5M11 0H5", line: source, width: 2.2 },
-  suspect: { shape: "M0 -6L5.5 4H-5.5Z", line: source },
+  source: { shape: circle(8.5), mark: "M0 -11V-5M0 11V5M-11 0H-5M11 0H5", line: source, width: 2.2, halo: true },
+  suspect: { shape: "M0 -6L5.5 4H-5.5Z", fill: white, line: source },
   sample: { shape: "M-2 -8H2V-3L7 7H-7L-2 -3Z", fill: white, line: ink },
   injected: { shape: "M0 -10L3 -3L10 0L3 3L0 10L-3 3L-10 0L-3 -3Z", fill: ink, line: white },
-  picked: { shape: "M-15 -8V-15H-8M8 -15H15V-8M15 8V15H8M-8 15H-15V8", line: ink, width: 2 },
+  picked: { shape: "M-15 -8V-15H-8M8 -15H15V-8M15 8V15H8M-8 15H-15V8", line: ink, width: 2, halo: true },
   ...planned("hydrant", HYDRANT),
   ...planned("valve", VALVE),
   ...planned("pump", PUMP, PUMP_MARK),
@@ -46,9 +46,10 @@ export const FIELDS = {
   plume: [
     null,
     { colour: "#8c5a2b", size: 1.3, hollow: true },
-    { colour: "#eda45a", size: 1.1, pipes: true },
-    { colour: "#d9670f", size: 1.55, pipes: true },
-    { colour: "#7f3000", size: 2.1, pipes: true },
+    { colour: "#e8c283", size: 1, pipes: true },
+    { colour: "#efa74e", size: 1.35, pipes: true },
+    { colour: "#df7618", size: 1.7, pipes: true },
+    { colour: "#973d00", size: 2.1, pipes: true },
   ],
 };
 

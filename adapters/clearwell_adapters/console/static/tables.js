@@ -102,9 +102,10 @@ function nodeFacts({ chlorine, incident, forecast }, id, index, frame) {
   const column = forecast?.nodes.indexOf(id) ?? -1;
   const plume = (course) => figure(forecast[course].mg_l[frame][column]);
   return [
-    chlorine && ["Twin's chlorine", `${fixed(chlorine[index])} mg/L`],
+    chlorine && [incident ? "Chlorine, if clean" : "Twin's chlorine", `${fixed(chlorine[index])} mg/L`],
     source && ["Chance as source", percent(source.probability)],
-    column >= 0 && [`Contaminant, ${hour(forecast.times[frame])}`, `${plume("plan")} mg/L (no action: ${plume("no_action")})`],
+    column >= 0 && [`Contaminant, ${hour(forecast.times[frame])}`, `${plume("plan")} mg/L with the plan`],
+    column >= 0 && ["", `${plume("no_action")} mg/L with no action`],
   ].filter(Boolean);
 }
 

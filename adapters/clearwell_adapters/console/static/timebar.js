@@ -52,8 +52,8 @@ export class Timebar {
       return;
     }
     const { frame } = this;
-    const time = ms(forecast.times[frame]);
-    const ahead = this.#chosen === null ? "present" : `${time < now ? "−" : "+"}${span(Math.abs(time - now) / 1000)}`;
+    const { time } = this;
+    const ahead = this.#chosen === null ? "now" : `${time < now ? "−" : "+"}${span(Math.abs(time - now) / 1000)}`;
     const course = (name, label) => {
       const reached = forecast[name].mg_l[frame].reduce((sum, value) => sum + (value > 0), 0);
       return h("span", null, `${label}: ${count(reached, "node")}, ${kg(forecast[name].consumed_kg[frame])} consumed`);

@@ -4,7 +4,7 @@ import { placeButton } from "./alarms.js";
 import * as api from "./api.js";
 import { button, h, svg } from "./dom.js";
 import { icon } from "./symbols.js";
-import { figure, fixed, hour, hourMarks, MINUTE, ms, parameterName, unit } from "./words.js";
+import { figure, fixed, HOUR, hour, hourMarks, MINUTE, ms, parameterName, unit } from "./words.js";
 
 const NARROWEST_PX = 200;
 const HEIGHT = 104;
@@ -14,6 +14,7 @@ const BRIDGED_BINS = 6; // a longer silence shows as a gap
 const REFETCH_MS = 60e3;
 
 export class Trends {
+  chosenHours = null;
   hours = 24;
   #wanted = [];
   #fetched = new Map();
@@ -38,6 +39,7 @@ export class Trends {
   }
 
   panel(feed, judged, picked, width) {
+    this.hours = this.chosenHours ?? (feed.incident && feed.now - ms(feed.incident.opened_at) < 4 * HOUR ? 6 : 24);
     const own = picked?.kind === "node" ? judged.filter((signal) => signal.id === picked.id) : [];
     if (picked?.kind === "node" && !own.length) own.push({ id: picked.id, parameter: "chlorine", value: null });
     const others = judged.filter((signal) => signal.parameter !== "level" && !own.includes(signal));
@@ -93,7 +95,7 @@ function chart(trend, signal, state, width) {
     hourMarks(from, to, width / 60).filter((time) => x(time) < width - 16)
       .map((time) => svg("text", { x: x(time), y: HEIGHT - 3, "text-anchor": "middle" }, hour(time))),
     minimum !== null && level(minimum, "limit"),
-    raised.map((alarm) => svg("path", { d: `M${x(ms(alarm.raised_at))} ${PAD.top}V${HEIGHT - PAD.bottom}`, class: `raised ${alarm.kind}` })),
+    raised.map((alarm) => svg("path", { d: `M${x(ms(alarm.raised_at))} ${PAD.top + 3}l-4 -8h8z`, class: `raised ${alarm.kind}` })),
     svg("path", { d: spread.join(""), class: "spread" }), line(trend.expected_mg_l, "expected"), line(trend.mean, "measured"));
 }
 

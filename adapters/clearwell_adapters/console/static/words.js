@@ -70,6 +70,7 @@ export const STATUS = {
   expired: "Expired",
   closed: "Closed",
 };
+export const isDosing = (plan) => plan.plan_id.startsWith("dosing-");
 export const isLive = (plan) => ["advisory", "awaiting_approval", "in_force"].includes(plan?.status);
 
 const VERBS = { closed: "Close", open: "Open", on: "Run", off: "Stop", dosing: "Dose at" };
@@ -81,18 +82,22 @@ export function amount(action) {
   return known(action.rate_g_s) ? `${figure(action.rate_g_s)} g/s` : "";
 }
 
+export const fullOrder = (action) => [order(action), amount(action)].filter(Boolean).join(", ");
+
 export const undoing = ({ device, id }) =>
   ({ valve: `Reopen valve ${id}`, hydrant: `Shut hydrant ${id}`, pump: `Return pump ${id} to its own controls` })[device];
 
-/** Why each of a plan's actions is in it: what would be lost without that one. */
-export function reasons(plan) {
+/** A plan's actions by time, and then by worth. Each has its `reason`: what would be lost without it alone. */
+export function reasoned(plan) {
   const contributions = plan.explanation.contributions ?? [];
-  return plan.actions.map((_, index) => {
+  const actions = plan.actions.map((action, index) => {
     const why = contributions.length === plan.actions.length ? contributions[index] : {};
     const gains = [];
     if (why.mass_kg > 0) gains.push(`saves ${kg(why.mass_kg)}`);
     else if (why.gain_share > 0) gains.push(`cuts harm ${percent(why.gain_share)}`);
     if (why.needed_for?.length) gains.push(`keeps the limit on ${why.needed_for.join(", ")}`);
-    return gains.join("; ") || (known(why.gain_share) ? "no gain on its own" : "not weighed singly");
+    const reason = gains.join("; ") || (known(why.gain_share) ? "no gain on its own" : "not weighed singly");
+    return { ...action, reason, worth: why.needed_for?.length ? 1 : why.gain_share ?? 0 };
   });
+  return actions.sort((a, b) => ms(a.start) - ms(b.start) || b.worth - a.worth);
 }

@@ -6,9 +6,9 @@ import { boundsOf, Graph, kindOf } from "./graph.js";
 import { paintMarks, paintPipes, project } from "./paint.js";
 import { actionMarks, plantMarks } from "./scene.js";
 import { icon } from "./symbols.js";
-import { amount, count, date, figure, ms, order, percent, STATUS, undoing, useZone, when } from "./words.js";
+import { count, date, figure, fullOrder, ms, percent, reasoned, STATUS, undoing, useZone, when } from "./words.js";
 
-const MAP = { width: 700, height: 330, ratio: 2 };
+const MAP = { width: 700, height: 440, ratio: 2 };
 const CHECK_MS = 3000;
 const STAMPS = {
   in_force: "In force",
@@ -28,8 +28,8 @@ function whereabouts(graph, { device, id }) {
   const placed = (kind === "node" ? [index] : [start[index], end[index]]).every((node) => graph.nodes.placed[node]);
   const size = kind === "link" && diameter_mm[index] ? `, ${diameter_mm[index]} mm` : "";
   return [
-    kind === "node" ? `at node ${id}` : `between ${graph.ends(index).join(" and ")}${size}`,
-    placed && h("small", null, graph.find(kind, id).map((value) => +value.toPrecision(8)).join(", ")),
+    kind === "node" ? `node ${id} ` : `${graph.ends(index).join(" to ")}${size} `,
+    placed && h("small", null, `(${graph.find(kind, id).map((value) => +value.toPrecision(8)).join(", ")})`),
   ];
 }
 
@@ -37,8 +37,8 @@ function whereabouts(graph, { device, id }) {
 function steps(plan) {
   const continued = (action) =>
     plan.actions.some((next) => next.device === action.device && next.id === action.id && next.start === action.end);
-  const visits = plan.actions.flatMap((action) => [
-    { time: ms(action.start), rank: 1, action, text: `${order(action)}${amount(action) && `, ${amount(action)}`}` },
+  const visits = reasoned(plan).flatMap((action) => [
+    { time: ms(action.start), rank: 1, action, text: fullOrder(action) },
     ...(continued(action) ? [] : [{ time: ms(action.end), rank: 0, action, text: undoing(action) }]),
   ]);
   return visits.sort((a, b) => a.time - b.time || a.rank - b.rank);
@@ -61,7 +61,7 @@ function sketch(graph, plan, incident) {
     graph.schematic && ". Schematic only: the model has no coordinates."));
 }
 
-function sheet(state, graph, plan, ordered) {
+function sheet(state, graph, plan, ordered, approval) {
   const { incident } = state;
   const acting = new Set(plan.actions.map(undoing));
   const released = ordered.filter((device) => !acting.has(undoing(device)));
@@ -75,6 +75,7 @@ function sheet(state, graph, plan, ordered) {
     h("p", { class: "stamp" }, STAMPS[plan.status] ?? `${STATUS[plan.status]}: do not carry out`),
     h("dl", null,
       fact("Plan", plan.plan_id), fact("Issued", date(plan.issued_at)), fact("Valid until", date(plan.valid_until)),
+      approval && fact("Approved", [h("bdi", null, approval.operator), `, ${date(approval.time)}`]),
       fact("Printed", `${date(state.time)}. A later revision replaces this sheet.`),
       incident.sources.length > 0 && fact("Likely source",
         incident.sources.slice(0, 3).map((source) => `${source.node} (${percent(source.probability)})`).join(", ")),
@@ -83,7 +84,7 @@ function sheet(state, graph, plan, ordered) {
       sketch(graph, plan, incident),
       h("h2", null, "Steps, in order of time"),
       table(["No.", "When", "Do", "Where", "Done at", "By"], steps(plan).map(({ time, text, action }, index) =>
-        row(null, index + 1, [when(time), time < ms(plan.issued_at) && h("small", null, "begun earlier")],
+        row(null, index + 1, [when(time), time < ms(plan.issued_at) && h("small", null, h("br"), "begun earlier")],
           h("strong", null, text), whereabouts(graph, action), ...blanks)), { id: "steps", class: "form" }),
     ],
     released.length > 0 && [
@@ -112,7 +113,7 @@ function warn(text) {
 async function check(shown) {
   try {
     const { plan } = await api.get("state");
-    const status = plan.revision === shown.revision ? plan.status : plan.revision_in_force === shown.revision && "in_force";
+    const status = plan?.revision === shown.revision ? plan.status : plan?.revision_in_force === shown.revision && "in_force";
     warn(status !== shown.status && "Outdated: the plan has changed. Open a new work order from the console.");
   } catch {
     warn("No link to the daemon: this sheet may be outdated.");
@@ -121,11 +122,13 @@ async function check(shown) {
 
 byId("print").addEventListener("click", () => print());
 try {
-  const [state, network, plans] = await Promise.all(["state", "network", "plan"].map((part) => api.get(part)));
+  const [state, network, plans, log] = await Promise.all(["state", "network", "plan", "log"].map((part) => api.get(part)));
   const plan = chosen(plans);
   useZone(state.timezone);
   if (plan) {
-    show(byId("order"), sheet(state, new Graph(network), plan, plans.ordered));
+    const approval = log.entries.find((entry) =>
+      entry.verb === "approve" && entry.accepted && entry.plan_id === plan.plan_id && entry.revision === plan.revision);
+    show(byId("order"), sheet(state, new Graph(network), plan, plans.ordered, approval));
     setInterval(() => check(plan), CHECK_MS);
   } else {
     warn(plans.latest ? "That revision has been replaced. Open a new work order from the console." : "There is no plan.");
