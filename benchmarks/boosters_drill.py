@@ -15,7 +15,7 @@ from clearwell_adapters.cli.output import print_table
 from clearwell_adapters.config.load import open_site, shipped_config
 from clearwell_adapters.config.schema import Config
 from clearwell_adapters.drill.loop import Loop
-from clearwell_adapters.town.town import Town, warm_up
+from clearwell_adapters.town.town import STEP_S, Town, warm_up
 
 SENSORS = ("143", "181", "201", "217", "255")
 REPORT_S = 12 * HOUR
@@ -40,8 +40,7 @@ def drill(config, model, start, *, live, calm_s, after_s, factor=2.0, seed=0):
             if town.now_s == change_s:
                 town.water.scale_decay(factor)
             if live:
-                loop.read()
-                loop.think()
+                loop.run(town.now_s + STEP_S)
             else:
                 town.step()
             chlorine, volume = np.asarray(town.water.chlorine(consumers)), town.ledger.delivered_m3[-1]

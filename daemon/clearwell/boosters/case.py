@@ -40,14 +40,20 @@ class Case:
     def end_s(self) -> int:
         return self.simulator.origin_s + self.settings.siting.days * DAY
 
-    @property
+    @cached_property
     def judged_days(self) -> int:
-        """The last days, which stand for the steady state: the model's cycle, and two if that is one."""
-        return min(max(self.simulator.cycle_s // DAY, 2), 7, self.settings.siting.days // 2)
+        """The last days, which stand for the steady state: one if it repeats, else up to a week."""
+        days = self.simulator.cycle_s // DAY
+        if days == 1:
+            start = self.simulator.initial_state(self.simulator.origin_s)
+            eve = self.simulator.simulate(start, self.end_s - DAY, step_s=self.step_s).end
+            end = self.simulator.simulate(eve, self.end_s, step_s=self.step_s).end
+            days = 1 if np.allclose(eve.tank_level_m, end.tank_level_m, atol=0.005) else 3
+        return min(days, 7, self.settings.siting.days // 2)
 
     @property
     def source_demand_mg_l(self) -> float:
-        """What organic carbon takes in the end. It is quick beside the decay, so it is taken at the source."""
+        """What organic carbon takes in the end. That is quick, so it is taken at the source."""
         return self.chemistry.source_carbon_mg_l * self.chemistry.k1_l_mg_h / self.chemistry.k2_l_mg_h
 
     @cached_property

@@ -10,12 +10,11 @@ from clearwell.boosters.programme import DoseProblem, Programme, least_chlorine
 from clearwell.boosters.replay import Replayed, Reports, replay
 from clearwell.boosters.siting import Layout, Search, sampled_day
 from clearwell.boosters.steady import SteadyState
-from clearwell.times import MINUTE
 
 FINAL_SAMPLES = 120_000
 PRICES = (10.0, 30.0, 100.0, 300.0, 3e3, 1e5)
-TRADES = 2
-ALLOWANCE_USED = 0.95  # the rest is for fronts that EPANET has a step earlier or later
+TRADES = 1
+ALLOWANCE_USED = 0.92  # the rest is for fronts that EPANET has a step earlier or later
 MOST_REPLAYS = 4
 
 
@@ -45,7 +44,7 @@ def design_stations(case: Case, count: int, tell: Callable[[str], None] = lambda
             f"{len(layout.sites)} stations: {', '.join(case.network.node_ids[node] for node in layout.sites)}"
         )
     sites = layouts[-1].sites
-    steady = SteadyState(case, case.judged_days, case.settings.siting.sample_min * MINUTE, FINAL_SAMPLES)
+    steady = SteadyState(case, case.judged_days, FINAL_SAMPLES)
     problem = steady.problem(sites)
     doses, replayed = _settle(case, steady, problem, layouts[-1], tell)
     rows, seen = _matched(steady, replayed.reports)

@@ -6,17 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clearwell.boosters.limits import Limits
+from clearwell.boosters.limits import HOURLY_PERIODS, Limits
 from clearwell.boosters.present import without_reactions
 from clearwell.boosters.programme import DoseProblem, Linear, Programme, least_chlorine
 from clearwell.boosters.responses import Samples, chlorine_used_g, unit_responses
 from clearwell.boosters.settings import BoosterSettings
 from clearwell.network.actions import Injection
 from clearwell.network.chemistry import Chemistry
-from clearwell.times import DAY, MINUTE
+from clearwell.times import DAY, HOUR
 from clearwell.transport import Operator, Water, react
 
-SAMPLE_S = 30 * MINUTE
 MOST_NODES = 150
 PRICES = (20.0, 80.0, 300.0)  # the last bounds what a target out of reach can cost
 THM_MARGIN = 0.95
@@ -42,8 +41,9 @@ class Horizon:
 
     def optimise(self, limits: Limits, guess: np.ndarray) -> np.ndarray:
         """Rates by station and period. Carbon makes the chemistry nonlinear: it is linearised at `guess`."""
-        stride = SAMPLE_S // self.operator.step_s
-        samples = Samples.of(self.operator, np.arange(0, self.operator.step_count, stride), MOST_NODES)
+        stride, steps = HOUR // self.operator.step_s, np.arange(self.operator.step_count)
+        sampled = steps % np.where(steps < HOURLY_PERIODS * stride, stride // 2, stride) == 0
+        samples = Samples.of(self.operator, steps[sampled], MOST_NODES)
         if not len(samples.step):
             return limits.lowest
         guess = np.clip(guess, limits.lowest, limits.highest)

@@ -23,8 +23,9 @@ class Samples:
 
     @classmethod
     def of(cls, operator: Operator, steps: np.ndarray, most_nodes: int | None = None) -> "Samples":
-        """Beyond `most_nodes` consumers, an even draw by volume stands for the rest."""
-        volume = operator.consumed_m3[steps].astype(np.float64)
+        """A step stands for those up to the next; an even draw of `most_nodes`, by volume, for all."""
+        gaps = np.diff(steps, append=2 * steps[-1] - steps[-2]) if len(steps) > 1 else np.ones(len(steps))
+        volume = operator.consumed_m3[steps] * gaps[:, None].astype(np.float64)
         totals = volume.sum(axis=0)
         nodes = np.flatnonzero(totals > 0)
         stands_for = np.ones(len(nodes))

@@ -65,7 +65,6 @@ class SitingSettings(Settings):
     kind: StationKind = "flow_paced"
     candidates: tuple[NodeId, ...] = ()  # every junction by default
     days: int = Field(30, ge=2, le=120)
-    sample_min: int = Field(20, ge=5, le=60, multiple_of=5)
     margin_mg_l: float = Field(0.005, ge=0)
 
 

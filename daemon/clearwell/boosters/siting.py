@@ -11,7 +11,6 @@ import numpy as np
 from clearwell.boosters.case import Case
 from clearwell.boosters.programme import Programme, Solution, least_chlorine
 from clearwell.boosters.steady import SteadyState
-from clearwell.times import HOUR
 
 SEARCH_PRICES = (10.0, 50.0, 300.0, 3e3, 1e5)
 PROBE_PRICES = (10.0, 50.0, 200.0)  # lower, so that the duals spread over all the water that is dear
@@ -29,7 +28,7 @@ class Layout(NamedTuple):
 
 def sampled_day(case: Case) -> SteadyState:
     """Enough of the last day to compare layouts by."""
-    return SteadyState(case, 1, HOUR, SEARCH_SAMPLES)
+    return SteadyState(case, 1, SEARCH_SAMPLES)
 
 
 class Search:

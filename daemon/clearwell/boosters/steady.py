@@ -15,6 +15,7 @@ from clearwell.transport import Operator, Water, backward, build_operator, forwa
 LEAD_IN_DAYS = 2
 EARLY_STEP_S = 1800  # the days before matter only through what they leave in the tanks
 FINE_STEP_NODES = 2000
+SAMPLE_GAPS_S = (300, 900, 1800)
 IDLE_COST = 2e-5  # or a dose would be free to wander while little water passes
 THM_MARGIN = 0.97
 
@@ -26,16 +27,16 @@ class Response(NamedTuple):
 
 
 class SteadyState:
-    """Samples the last `days` of the case every `sample_s`, as EPANET would report them."""
+    """Samples the last `days` of the case as often as `most_samples` allows."""
 
-    def __init__(self, case: Case, days: int, sample_s: int, most_samples: int) -> None:
+    def __init__(self, case: Case, days: int, most_samples: int) -> None:
         self.case, self._days = case, days
         self._operators = _operators(case, days)
         self._last = last = self._operators[-1]
         self._from_s = case.end_s - days * DAY
         consumers = max(int(last.consumed_m3.any(axis=0).sum()), 1)
-        if consumers * days * DAY // sample_s > most_samples:
-            sample_s = HOUR
+        fitting = (gap_s for gap_s in SAMPLE_GAPS_S if consumers * days * DAY // gap_s <= most_samples)
+        sample_s = max(next(fitting, HOUR), last.step_s)
         steps = last.step_of(np.arange(self._from_s, case.end_s, sample_s))
         # A report pairs the quality that the last step left with the demand of the next.
         ahead = Samples.of(last, np.unique(steps) + 1, max(most_samples // len(steps), 1))
@@ -73,7 +74,7 @@ class SteadyState:
         )
 
     def promise(self, solution: Solution) -> np.ndarray:
-        """By node, what a small dose there would save in its better hours. One backward pass prices them all."""
+        """By node, what a small dose would save in its better hours. Backward passes price all at once."""
         last, samples = self._last, self.samples
 
         def worth(duals: np.ndarray, decay: bool) -> np.ndarray:

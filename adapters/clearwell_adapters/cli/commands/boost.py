@@ -36,7 +36,7 @@ def boost(
     seed: SeedOption = 0,
     json: JsonOption = False,
 ) -> None:
-    """Site booster stations and set hourly doses: the least chlorine for a safe share, within the THM limit."""
+    """Site boosters and set hourly doses: the least chlorine for a safe share, within the THM limit."""
     from clearwell.boosters.replay import replay
     from clearwell.boosters.report import FINE_STEP_S, describe
     from clearwell_adapters.config.load import open_site
