@@ -1,7 +1,7 @@
 """The base of every config section, and id types that are checked against the network."""
 
 from collections.abc import Callable
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal, get_args, get_origin
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo, model_validator
 
@@ -22,7 +22,17 @@ class Settings(BaseModel):
             for key in data:
                 if key not in known:
                     raise UnknownKeyError(str(key), known)
+            return {key: cls._as_choice(key, value) for key, value in data.items()}
         return data
+
+    @classmethod
+    def _as_choice(cls, key: str, value: Any) -> Any:
+        """One of a fixed set of words may be written in any case."""
+        field = cls.model_fields.get(key)
+        if field and isinstance(value, str) and get_origin(field.annotation) is Literal:
+            choices = {str(choice).casefold(): choice for choice in get_args(field.annotation)}
+            return choices.get(value.casefold(), value)
+        return value
 
 
 class UnknownKeyError(ValueError):

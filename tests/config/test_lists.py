@@ -31,7 +31,7 @@ def test_hydrants_as_spreadsheets_save_them(tmp_path, table, encoding):
 
 
 def test_sensors(tmp_path):
-    assert load(tmp_path, "sensors: list.csv", "Sensor\n143\nRiver\n").sensors == ("143", "River")
+    assert load(tmp_path, "sensors: list.csv", "Sensor\n143.0\nRiver\n").sensors == ("143", "River")
 
 
 @pytest.mark.parametrize(

@@ -52,6 +52,13 @@ def test_a_fault_is_named_with_its_place(tmp_path, text, message):
         load(tmp_path, text)
 
 
+def test_a_config_as_people_type_it(tmp_path):
+    (tmp_path / "site.yaml").write_bytes(
+        f"# 浄水場、\n{HEAD}".encode("cp932") + b"control_mode:\xa0Automatic\r\n"
+    )
+    assert open_site(tmp_path / "site.yaml").config.control_mode == "automatic"
+
+
 def test_ids_that_look_like_numbers_or_booleans_stay_as_written(tmp_path):
     text = random_town(0).replace("J01", "010").replace("J02", "1.10").replace("J03", "NO")
     (tmp_path / "town.inp").write_text(text)

@@ -1,5 +1,6 @@
 """A YAML file as plain data in which every scalar is text, with the line of each entry."""
 
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -33,6 +34,11 @@ class Document:
         return f"{self.path}, line {self.lines[known]}" + (f", {key}" if key else "")
 
 
+def _tidied(text: str) -> str:
+    """Pasted text has no-break spaces, and a comment in another code page decodes to control characters."""
+    return re.sub("[\x7f-\x9f]", "\ufffd", text.replace("\xa0", " "))
+
+
 def read_document(path: Path) -> Document:
     """Scalars stay text because YAML would turn the ids 010, 1.10 and NO into 8, 1.1 and false."""
     lines: dict[Place, int] = {(): 1}
@@ -60,7 +66,7 @@ def read_document(path: Path) -> Document:
         return entries
 
     try:
-        root = yaml.compose(read_text(path, LIMIT_MB), yaml.SafeLoader)
+        root = yaml.compose(_tidied(read_text(path, LIMIT_MB)), yaml.SafeLoader)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         hint = "; indent with spaces, not tabs" if "'\\t'" in str(error.problem) else ""

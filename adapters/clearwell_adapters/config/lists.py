@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from clearwell.errors import InputError
+from clearwell.network.model import Network
 from clearwell_adapters.config.document import Document, Place
 from clearwell_adapters.files.table import Table, fold, read_table
 
@@ -28,7 +29,7 @@ _SPELLINGS = {
 }
 
 
-def expand_lists(document: Document) -> None:
+def expand_lists(document: Document, network: Network) -> None:
     """Replace each file's name by its rows, noting the line that each came from."""
     for place, (id_names, fields) in _LISTS.items():
         section = document.data if len(place) == 1 else document.data.get(str(place[0]))
@@ -42,6 +43,9 @@ def expand_lists(document: Document) -> None:
             )
         table = _read(path, id_names)
         entries = _entries(table, id_names, fields)
+        for entry in entries:
+            if entry["id"] not in network.node_index and entry["id"] not in network.link_index:
+                entry["id"] = entry["id"].removesuffix(".0")  # a spreadsheet took it for a number
         section[str(place[-1])] = entries if fields else [entry["id"] for entry in entries]
         document.borrowed.update(
             {(*place, row): f"{path}, line {line}" for row, line in enumerate(table.lines)}

@@ -47,8 +47,8 @@ def open_site(path: Path | str) -> OpenSite:
         text = read_text(network_path)
     except InputError as error:
         raise InputError(f"{document.where(('network',))}: {error}") from None
-    expand_lists(document)
     model = EpanetModel(text, settings, str(network_path))
+    expand_lists(document, model.network)
     context = {"network": model.network, "folder": document.path.parent}
     return OpenSite(_validate(Config, document.data, document, context=context), model, document.path)
 
