@@ -4,6 +4,8 @@ from collections.abc import Container, Iterable
 from math import isfinite
 from typing import Any
 
+import numpy as np
+
 from clearwell.detection.alarms import Alarm
 from clearwell.detection.channel import Channel
 from clearwell.detection.evidence import KEPT_S, Evidence
@@ -107,8 +109,13 @@ class Detector:
 
         What a sensor showed before it fell silent still stands.
         """
+        arrays = self.evidence_arrays(since_s, sensors)
+        return [Evidence(sensor, *row) for sensor, rows in arrays.items() for row in rows.tolist()]
+
+    def evidence_arrays(self, since_s: float, sensors: Container[str] | None = None) -> dict[str, np.ndarray]:
+        """The same, far cheaper: by station, rows of time, observed, expected and sigma."""
         since_s = max(since_s, self._now_s - KEPT_S)
-        found: list[Evidence] = []
+        found = {}
         for sensor, station in self._stations.items():
             if sensors is not None and sensor not in sensors:
                 continue
@@ -117,7 +124,8 @@ class Detector:
             ]
             if healthy and station.shelved_until_s <= self._now_s:
                 channel = max(healthy, key=lambda channel: (channel.departed, not channel.health.fault))
-                found += channel.trail.since(sensor, since_s, channel.health.heard_s)
+                if len(rows := channel.trail.since(since_s, channel.health.heard_s)):
+                    found[sensor] = rows
         return found
 
     def snapshot(self, sensors: Iterable[str] | None = None) -> dict[str, Any]:

@@ -2,10 +2,11 @@
 
 from array import array
 from bisect import bisect_left
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from math import ceil
 from typing import NamedTuple
+
+import numpy as np
 
 from clearwell.detection.packing import Packed, singles
 from clearwell.times import DAY, MINUTE
@@ -55,10 +56,11 @@ class Trail(Packed):
     def forget_from(self, time_s: float) -> None:
         self._drop(slice(bisect_left(self.bins, ceil(time_s / BIN_S)), None))
 
-    def since(self, sensor: str, since_s: float, newest_s: float) -> Iterator[Evidence]:
-        for at in range(bisect_left(self.bins, since_s / BIN_S), len(self.bins)):
-            time_s = min(float(self.bins[at] * BIN_S), newest_s)
-            yield Evidence(sensor, time_s, self.observed[at], self.expected[at], self.sigma[at])
+    def since(self, since_s: float, newest_s: float) -> np.ndarray:
+        """A row for each bin: time, observed, expected and sigma."""
+        first = bisect_left(self.bins, since_s / BIN_S)
+        times_s = np.minimum(np.array(self.bins[first:], float) * BIN_S, newest_s)
+        return np.column_stack([times_s, self.observed[first:], self.expected[first:], self.sigma[first:]])
 
     def _drop(self, part: slice) -> None:
         del self.bins[part], self.observed[part], self.expected[part], self.sigma[part]
