@@ -10,8 +10,7 @@ from clearwell.service.events import Publish
 from clearwell.times import rfc3339
 from clearwell_adapters.config.load import open_site
 from clearwell_adapters.metrics.counts import Counts
-from clearwell_adapters.mqtt.connection import Delivery
-from clearwell_adapters.mqtt.messages import Message
+from clearwell_adapters.mqtt.messages import Delivery, Message
 from clearwell_adapters.runtime import snapshots
 from clearwell_adapters.runtime.intake import Intake
 from clearwell_adapters.runtime.outbox import Outbox
@@ -95,7 +94,7 @@ def test_a_flood_of_commands_is_cut_short(site, tmp_path, monkeypatch):
 
 
 class Wire:
-    unconfirmed = 0
+    has_room = True
 
     def __init__(self, outbox):
         self.sent = []

@@ -9,23 +9,26 @@ import select
 import socket
 import ssl
 import time
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
-from paho.mqtt.client import Client, ConnectFlags, MQTTMessage
+from paho.mqtt.client import Client, ConnectFlags
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
 from clearwell_adapters.mqtt.broker import Broker
-from clearwell_adapters.mqtt.messages import Message
+from clearwell_adapters.mqtt.client import QuickClient
+from clearwell_adapters.mqtt.messages import Delivery, Message
 
 KEEPALIVE_S = 60
 HANDSHAKE_S = 10
 SESSION_EXPIRY_S = 7 * 86400
 RECEIVE_MAXIMUM = 30_000  # Mosquitto's default of 20 would allow 20 readings for each write to disk
+MOST_UNCONFIRMED = 500  # of our own messages, unless the broker allows fewer
 MAX_PACKET_BYTES = 2 << 20
 PROTOCOLS = {"5": MQTTProtocolVersion.MQTTv5, "3.1.1": MQTTProtocolVersion.MQTTv311}
 
@@ -36,12 +39,6 @@ class Session:
     client_id: str
     subscriptions: tuple[str, ...]
     will: Message
-
-
-class Delivery(NamedTuple):
-    message: Message
-    packet_id: int  # 0 at QoS 0, which is not acknowledged
-    redelivered: bool
 
 
 class Refused(OSError):
@@ -59,6 +56,8 @@ class Connection:
         self._packets = 0
         self._inbox: list[Delivery] = []
         self._waiting: dict[int, Callable[[str | None], None]] = {}
+        self._unsent: deque[tuple[Message, Callable[[str | None], None]]] = deque()
+        self._window = MOST_UNCONFIRMED
         self._client = self._build_client(session)
         try:
             self._connect(session, patience_s)
@@ -76,8 +75,8 @@ class Connection:
         return self._client.want_write()
 
     @property
-    def unconfirmed(self) -> int:
-        return len(self._waiting)
+    def has_room(self) -> bool:
+        return len(self._waiting) + len(self._unsent) < self._window
 
     @property
     def has_buffered(self) -> bool:
@@ -87,11 +86,13 @@ class Connection:
     def receive(self, limit: int) -> list[Delivery]:
         """What has arrived, without waiting."""
         before = -1
-        while self._packets != before and len(self._inbox) < limit and self.failure is None:
+        # The confirmations that let alerts go out may lie behind a backlog of readings.
+        most = limit if self.has_room else RECEIVE_MAXIMUM + limit
+        while self._packets != before and len(self._inbox) < most and self.failure is None:
             before = self._packets
             self._drive(self._client.loop_read)
         self._drive(self._client.loop_misc)
-        deliveries, self._inbox = self._inbox, []
+        deliveries, self._inbox = self._inbox[:limit], self._inbox[limit:]
         return deliveries
 
     def acknowledge(self, packet_id: int) -> None:
@@ -99,24 +100,27 @@ class Connection:
 
     def send(self, message: Message, confirmed: Callable[[str | None], None]) -> None:
         """`confirmed` is called with None once the broker has the message, or with why it refused."""
-        try:
-            sent = self._client.publish(message.topic, message.payload, qos=1, retain=message.retain)
-        except ValueError as error:
-            confirmed(str(error))
-        else:
-            self._waiting[sent.mid] = confirmed
+        self._unsent.append((message, confirmed))
 
     def flush(self) -> None:
+        while self._unsent and len(self._waiting) < self._window:
+            message, confirmed = self._unsent.popleft()
+            try:
+                sent = self._client.publish(message.topic, message.payload, qos=1, retain=message.retain)
+            except ValueError as error:
+                confirmed(str(error))
+            else:
+                self._waiting[sent.mid] = confirmed
         if self.wants_write:
             self._drive(self._client.loop_write)
 
     def close(self, seconds: float) -> None:
         """Say goodbye once all that was sent is confirmed. Otherwise the last will speaks."""
         give_up = time.monotonic() + seconds
-        while self._waiting and self.failure is None and time.monotonic() < give_up:
+        while (self._waiting or self._unsent) and self.failure is None and time.monotonic() < give_up:
             self._exchange()
             self.receive(1000)  # not acknowledged, so the broker keeps them
-        if not self._waiting and self.failure is None:
+        if not (self._waiting or self._unsent) and self.failure is None:
             self._client.disconnect()
             self.flush()
         self.abandon()
@@ -126,23 +130,23 @@ class Connection:
             self.socket.close()
 
     def _build_client(self, session: Session) -> Client:
-        client = Client(
-            CallbackAPIVersion.VERSION2,
-            session.client_id,
+        client = QuickClient(
+            self._on_delivery,
+            callback_api_version=CallbackAPIVersion.VERSION2,
+            client_id=session.client_id,
             clean_session=None if self.protocol == "5" else False,
             protocol=PROTOCOLS[self.protocol],
             reconnect_on_failure=False,
-            manual_ack=True,
         )
         if session.broker.username is not None:
             client.username_pw_set(session.broker.username, session.broker.password)
         if session.broker.tls is not None:
             client.tls_set_context(session.broker.tls)
         client.will_set(session.will.topic, session.will.payload, qos=1, retain=session.will.retain)
+        client.max_inflight_messages_set(0)  # the window is known only once the broker has answered
         client.on_connect = self._on_connect
         client.on_disconnect = self._on_disconnect
         client.on_subscribe = self._on_subscribe
-        client.on_message = self._on_message
         client.on_publish = self._on_publish
         client.on_socket_register_write = lambda *_: None  # so that paho writes only in flush()
         return client
@@ -186,8 +190,11 @@ class Connection:
         except Exception as error:  # paho raises many kinds on a packet that it cannot read
             self.failure = f"{type(error).__name__}: {error}"
 
-    def _on_connect(self, _client: Client, _data: Any, flags: ConnectFlags, code: ReasonCode, _: Any) -> None:
+    def _on_connect(
+        self, _client: Client, _data: Any, flags: ConnectFlags, code: ReasonCode, told: Any
+    ) -> None:
         self._answer, self.resumed = code, flags.session_present
+        self._window = min(getattr(told, "ReceiveMaximum", MOST_UNCONFIRMED), MOST_UNCONFIRMED)
 
     def _on_disconnect(self, _client: Client, _data: Any, flags: Any, code: ReasonCode, _: Any) -> None:
         if flags.is_disconnect_packet_from_server:
@@ -201,14 +208,9 @@ class Connection:
         else:
             self.failure = f"the broker refused a subscription: {refusal}"
 
-    def _on_message(self, _client: Client, _data: Any, received: MQTTMessage) -> None:
+    def _on_delivery(self, delivery: Delivery) -> None:
         self._packets += 1
-        try:
-            topic = received.topic
-        except UnicodeError:
-            topic = ""
-        message = Message(topic, bytes(received.payload), bool(received.retain))
-        self._inbox.append(Delivery(message, received.mid if received.qos else 0, bool(received.dup)))
+        self._inbox.append(delivery)
 
     def _on_publish(self, _client: Client, _data: Any, packet_id: int, code: ReasonCode, _: Any) -> None:
         self._packets += 1

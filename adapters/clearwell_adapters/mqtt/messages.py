@@ -14,6 +14,12 @@ class Message(NamedTuple):
     retain: bool = False  # on the way in: the broker kept it from before we subscribed
 
 
+class Delivery(NamedTuple):
+    message: Message
+    packet_id: int  # 0 at QoS 0, which is not acknowledged
+    redelivered: bool
+
+
 class Reported(NamedTuple):
     """A reading as it was sent, before it is admitted."""
 

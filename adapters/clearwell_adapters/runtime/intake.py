@@ -10,9 +10,8 @@ from clearwell.service.events import Command
 from clearwell.times import HOUR, MINUTE
 from clearwell_adapters.config.load import OpenSite
 from clearwell_adapters.metrics.counts import Counts
-from clearwell_adapters.mqtt.connection import Delivery
 from clearwell_adapters.mqtt.dialects import Translator
-from clearwell_adapters.mqtt.messages import Dropped, Message, Reported
+from clearwell_adapters.mqtt.messages import Delivery, Dropped, Message, Reported
 from clearwell_adapters.runtime.data_clock import DataClock
 from clearwell_adapters.runtime.limits import Allowance, check_belongs
 from clearwell_adapters.runtime.logs import Occasionally

@@ -7,9 +7,10 @@ import structlog
 
 from clearwell.service.events import Publish
 from clearwell_adapters.metrics.counts import Counts
-from clearwell_adapters.mqtt.connection import HANDSHAKE_S, Connection, Delivery, Session
+from clearwell_adapters.mqtt.connection import HANDSHAKE_S, Connection, Session
 from clearwell_adapters.mqtt.dialects import Translator, status
 from clearwell_adapters.mqtt.dialler import LONGEST_PAUSE_S, Dialler
+from clearwell_adapters.mqtt.messages import Delivery
 from clearwell_adapters.runtime.mailbox import Mailbox
 from clearwell_adapters.runtime.outbox import Outbox
 

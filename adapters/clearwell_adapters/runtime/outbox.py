@@ -14,7 +14,7 @@ from clearwell_adapters.runtime.logs import Occasionally
 from clearwell_adapters.store.rows import to_json
 from clearwell_adapters.store.store import Store
 
-MAX_UNCONFIRMED = 500
+LONG_QUEUE = 100
 
 log = structlog.get_logger()
 
@@ -68,9 +68,13 @@ class Outbox:
         self._unsent = deque(sorted(self._undelivered))
 
     def send(self, connection: Connection, encode: Callable[[Publish], Sequence[Message]]) -> None:
-        while self._unsent and connection.unconfirmed < MAX_UNCONFIRMED:
+        while self._unsent and connection.has_room:
             key = self._unsent.popleft()
-            messages = encode(self._undelivered[key])
+            publish = self._undelivered[key]
+            if len(self._unsent) > LONG_QUEUE and publish.retain and self._retained[publish.topic][0] != key:
+                del self._undelivered[key]  # its successor is in the queue, and so may be alerts
+                continue
+            messages = encode(publish)
             confirmed = self._confirmation(key, len(messages))
             for message in messages:
                 connection.send(message, confirmed)
