@@ -1,4 +1,4 @@
-"""The cache of impact tables. It only ever saves time: a file that is missing or unusable is simulated again."""
+"""The cache of impact tables. It only saves time: a missing or unusable file is simulated again."""
 
 import contextlib
 import hashlib

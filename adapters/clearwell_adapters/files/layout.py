@@ -63,7 +63,7 @@ def read_layout(path: Path, network: Network) -> Layout:
 
 
 def with_layout(site: AnySite, layout: Layout) -> AnySite:
-    """The layout's sensors, then any others that the config lists; and its prior, unless the config has one."""
+    """The layout's sensors, then any that the config adds; and its prior, unless the config has one."""
     source = site.source.model_copy(update={"prior": site.source.prior or layout.source_prior})
     sensors = tuple(dict.fromkeys((*layout.sensors, *site.sensors)))
     return site.model_copy(update={"sensors": sensors, "source": source})

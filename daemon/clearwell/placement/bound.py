@@ -58,7 +58,7 @@ def _best_offer(
 
 
 def _knapsack(gains: np.ndarray, sizes: np.ndarray, room: float) -> tuple[float, np.ndarray, np.ndarray]:
-    """The fractional optimum: its value, the share taken of each site, and the least that forcing a site in costs."""
+    """The fractional optimum, the share taken of each site, and the least that forcing it in costs."""
     order = np.argsort(-gains / sizes)
     taken = np.zeros(len(gains))
     taken[order] = np.clip((room - np.cumsum(sizes[order])) / sizes[order] + 1, 0, 1)

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from clearwell.errors import InputError
 from clearwell.network.chemistry import CHLORINE_G_MOL, Chemistry
@@ -32,11 +33,19 @@ def source_probabilities(network: Network, settings: EventSettings) -> np.ndarra
 def draw_events(
     network: Network, chemistry: Chemistry, settings: EventSettings, fresh: bool = False
 ) -> Events:
-    """`fresh` gives a second, independent ensemble from the same seed."""
+    """A Latin hypercube: each node, hour, rate and duration gets its fair share, paired at random.
+
+    `fresh` gives a second, independent ensemble from the same seed.
+    """
     generator, count = np.random.default_rng([settings.seed, fresh]), settings.count
-    node = generator.choice(network.node_count, count, p=source_probabilities(network, settings))
-    hour = generator.integers(0, 24, count)
-    duration_s = np.round(3600 * generator.choice(settings.durations_h, count)).astype(np.int64)
-    mol_s = generator.choice(settings.rates_mol_min, count) / 60
-    ratios = [each.chlorine_mol_per_mol for each in settings.contaminants or (chemistry.contaminant,)]
-    return Events(node, hour, duration_s, mol_s * generator.choice(ratios, count) * CHLORINE_G_MOL)
+
+    def draw(values: ArrayLike, weights: np.ndarray | None = None) -> np.ndarray:
+        options = np.asarray(values)
+        total = np.cumsum(np.ones(len(options)) if weights is None else weights)
+        quantiles = (generator.permutation(count) + generator.random(count)) / count
+        return options[np.searchsorted(total / total[-1], quantiles, side="right")]
+
+    node = draw(range(network.node_count), source_probabilities(network, settings))
+    hour, duration_s = draw(range(24)), np.round(3600 * draw(settings.durations_h)).astype(np.int64)
+    ratio = draw([each.chlorine_mol_per_mol for each in settings.contaminants or (chemistry.contaminant,)])
+    return Events(node, hour, duration_s, draw(settings.rates_mol_min) / 60 * ratio * CHLORINE_G_MOL)

@@ -9,7 +9,7 @@ import numpy as np
 from clearwell.errors import InputError
 from clearwell.network.model import Network
 from clearwell.placement.impacts import Impacts
-from clearwell.placement.settings import Objective, PlacementSettings
+from clearwell.placement.settings import PlacementSettings
 
 DEFAULT_SENSORS = 5
 
@@ -96,9 +96,9 @@ class Solution(NamedTuple):
     bound: float  # no layout loses less
 
 
-def pose(impacts: Impacts, weights: Mapping[Objective, float], limits: Limits) -> Problem:
-    """The loss is the weighted sum of mean hours, share missed and mean m3. An event's first sensor sets all three."""
-    per_hour, per_miss, per_m3 = (weights.get(name, 0.0) for name in ("time", "likelihood", "volume"))  # type: ignore[call-overload]
+def pose(impacts: Impacts, weights: Mapping[str, float], limits: Limits) -> Problem:
+    """The loss weighs mean hours, share missed and mean m3. An event's first sensor sets all three."""
+    per_hour, per_miss, per_m3 = (weights.get(name, 0.0) for name in ("time", "likelihood", "volume"))
     time_h, detected, volume_m3 = impacts.by_event(limits.existing)
     without = (per_hour * time_h + per_miss * ~detected + per_m3 * volume_m3) / impacts.event_count
     loss = (per_hour * impacts.time_h + per_m3 * impacts.volume_m3.astype(float)) / impacts.event_count

@@ -13,7 +13,7 @@ from clearwell.placement.settings import Objective, PlacementSettings
 
 
 def best_layout(
-    impacts: Impacts, weights: Mapping[Objective, float], limits: Limits, settings: PlacementSettings
+    impacts: Impacts, weights: Mapping[str, float], limits: Limits, settings: PlacementSettings
 ) -> Solution:
     problem = pose(impacts, weights, limits)
     solution, useful = relax(problem, greedy_with_swaps(problem))
@@ -37,7 +37,7 @@ def gap(solution: Solution, objective: Objective) -> float:
 
 
 def _break_ties(
-    impacts: Impacts, weights: Mapping[Objective, float], limits: Limits, solution: Solution
+    impacts: Impacts, weights: Mapping[str, float], limits: Limits, solution: Solution
 ) -> list[int]:
     """Many layouts detect the same number of events; move towards those that detect them sooner."""
     slight = 1e-7 * max(pose(impacts, weights, limits).worst, np.finfo(float).eps) / impacts.horizon_h

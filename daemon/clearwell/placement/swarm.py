@@ -1,4 +1,4 @@
-"""Particle swarm as Shahmirnori and Saadatpour (2020) use it: each coordinate, rounded, is a sensor's site."""
+"""Particle swarm after Shahmirnori and Saadatpour (2020): each coordinate, rounded, is a sensor's site."""
 
 from collections.abc import Sequence
 from typing import Any

@@ -25,7 +25,7 @@ DAY_S = 86400
 HYPOTHESES = 12
 SAMPLE_PLACES = 3
 SAMPLE_LEAD_S = 1800  # for someone to get there
-UNLISTED_SHARE = 0.2  # of the prior, spread over all nodes whatever the config says
+UNLISTED_SHARE = 0.3  # of the prior, spread over all nodes whatever the config says
 FAINTEST_MG_L = 0.02
 
 
@@ -43,6 +43,7 @@ def locate(
 ) -> Location:
     """`start` is the twin's state a look-back ago. Grab samples are evidence like any other, at any node."""
     network, since_s = simulator.network, start.time_s
+    only = network.node(pinned.node) if pinned else None
     windows = condense(network, evidence, start.time_s, now_s)
     if _began_too_early(windows, settings):
         # The twin keeps no older state, and tanks stand much the same at this hour of any day.
@@ -63,10 +64,10 @@ def locate(
     ]
     grid = make_grid(start.time_s, now_step, onset, settings, pinned)
     demand = chemistry.contaminant.chlorine_demand
-    responses = respond(operators, windows, FAINTEST_MG_L / (grid.strength_g_s[-1] * demand))
-    prior = _node_prior(network, settings, pinned, windows, responses.row)
-    if not prior.any():
+    responses = respond(operators, windows, FAINTEST_MG_L / (grid.strength_g_s[-1] * demand), only)
+    if not len(responses.candidates):
         return Location(reason="in the model no water reaches the sensors that show a drop")
+    prior = _node_prior(network, settings)
     posterior = weigh(windows, responses, grid, prior, demand, 0.02 + 0.3 * settings.demand_error)
 
     draws = summary.even_draws(posterior, grid, 64 if count > 2 else 32)
@@ -101,21 +102,13 @@ def _began_too_early(windows: Sequence[Window], settings: SourceSettings) -> boo
     return onset is not None and onset * STEP_S < min(settings.lookback_h / 2, 12) * 3600
 
 
-def _node_prior(
-    network: Network, settings: SourceSettings, pinned: Pin | None, windows: Sequence[Window], row: np.ndarray
-) -> np.ndarray:
-    """Zero for the nodes that are not worth weighing, as their water reaches no drop."""
+def _node_prior(network: Network, settings: SourceSettings) -> np.ndarray:
     prior = np.zeros(network.node_count)
-    if pinned is not None:
-        prior[network.node(pinned.node)] = 1.0
-        return prior
     for name, weight in settings.prior.items():
         prior[network.node(name)] = weight
     if prior.any():
         prior *= (1 - UNLISTED_SHARE) / prior.sum()
-    prior += UNLISTED_SHARE / network.node_count
-    dropped = np.array([window.dropped for window in windows])
-    return prior * (row[:, :, dropped] >= 0).any(axis=(1, 2))
+    return prior + UNLISTED_SHARE / network.node_count
 
 
 def _as_pinned(draw: Injection, pinned: Pin | None) -> Injection:

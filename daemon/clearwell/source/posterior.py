@@ -60,13 +60,12 @@ def weigh(
     chlorine_demand: float,
     timing_error: float,
 ) -> Posterior:
-    """Weigh every node whose prior is not zero."""
     sensors, first = [], 0
     for _, grouped in groupby(windows, key=lambda window: window.node):
         own = list(grouped)
         sensors.append(SensorFit(own, first, grid, chlorine_demand, timing_error))
         first += len(own)
-    nodes = np.flatnonzero(node_prior)
+    nodes = responses.candidates
     log_weight, draws = np.empty(len(nodes)), np.empty((len(nodes), DRAWS, 3), np.int16)
     contradicted = []
     for index, node in enumerate(nodes):

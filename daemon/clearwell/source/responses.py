@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
+from clearwell.network.actions import Injection
 from clearwell.source.windows import Window
-from clearwell.transport import Operator, Probe, backward
+from clearwell.transport import Operator, Probe, backward, forward
+from clearwell.transport.lanes import WIDTH
 
 BATCH_VALUES = 60_000_000  # of one backward pass's output
 MOST_GUESSES = 7
@@ -18,6 +20,7 @@ BUILD_COST = 30  # hydraulics and an operator, in backward passes
 class Responses(NamedTuple):
     """Most nodes reach few windows, so only the rows that are not zero are kept."""
 
+    candidates: np.ndarray
     row: np.ndarray  # (nodes, guesses, windows): where in `cumulative`, or -1
     cumulative: np.ndarray  # (rows, steps + 1): mg/L in the window, per g/s injected in all earlier steps
 
@@ -35,21 +38,56 @@ def demand_guesses(node_count: int, count: int, error: float, seed: int) -> Iter
             yield np.maximum((1 + total) * (1 + error * generator.standard_normal(node_count)), 0.05)
 
 
-def respond(operators: Sequence[Operator], windows: Sequence[Window], faintest: float) -> Responses:
-    """`faintest` is the response, in mg/L per g/s, below which no injection could be seen."""
-    probes = [[Probe(w.node, int(step), 1 / len(w.steps)) for step in w.steps] for w in windows]
+def respond(
+    operators: Sequence[Operator], windows: Sequence[Window], faintest: float, only: int | None = None
+) -> Responses:
+    """The rows of the candidates: `only` that node, or else every node whose water reaches a drop.
+
+    `faintest` is the response, in mg/L per g/s, below which no injection could be seen.
+    """
     step_count, node_count = operators[0].through_m3.shape
-    batch = max(BATCH_VALUES // (step_count * node_count) // 16, 1) * 16
     row = np.full((node_count, len(operators), len(windows)), -1, np.int32)
-    blocks, used = [np.zeros((0, step_count + 1), np.float32)], 0
-    for guess, operator in enumerate(operators):
-        for first in range(0, len(probes), batch):
-            per_g_s = backward(operator, probes[first : first + batch]).per_mg_l
-            per_g_s *= operator.mg_l_per_g_s[:, :, None]  # in place, as on a city it is the largest array
-            nodes, columns = np.nonzero(per_g_s.sum(axis=0) > faintest)
-            row[nodes, guess, first + columns] = used + np.arange(len(nodes))
-            block = np.zeros((len(nodes), step_count + 1), np.float32)
-            np.cumsum(per_g_s[:, nodes, columns].T, axis=1, out=block[:, 1:])
+    blocks = [np.zeros((0, step_count + 1), np.float32)]
+
+    def add(guess: int, wanted: np.ndarray, candidates: np.ndarray) -> None:
+        for nodes, columns, block in _rows(operators[guess], windows, wanted, candidates, faintest):
+            row[nodes, guess, columns] = sum(map(len, blocks)) + np.arange(len(nodes))
             blocks.append(block)
-            used += len(nodes)
-    return Responses(row, np.concatenate(blocks))
+
+    dropped = np.array([window.dropped for window in windows], bool)
+    candidates = np.arange(node_count) if only is None else np.array([only])
+    for guess in range(len(operators)):
+        add(guess, dropped, candidates)
+    if only is None:
+        candidates = np.flatnonzero((row >= 0).any(axis=(1, 2)))
+    for guess, operator in enumerate(operators):
+        add(guess, ~dropped & _reached(operator, windows, candidates, faintest), candidates)
+    return Responses(candidates, row, np.concatenate(blocks))
+
+
+def _reached(
+    operator: Operator, windows: Sequence[Window], candidates: np.ndarray, faintest: float
+) -> np.ndarray:
+    """One forward pass from all candidates at once spares a backward pass for each window that they all miss."""
+    always = [Injection(node, operator.edges_s[0], operator.edges_s[-1], 1.0) for node in candidates]
+    seen = forward(operator, [always], record=[window.node for window in windows]).concentration
+    return np.array([seen[w.steps, column, 0].mean() > faintest for column, w in enumerate(windows)], bool)
+
+
+def _rows(
+    operator: Operator, windows: Sequence[Window], wanted: np.ndarray, candidates: np.ndarray, faintest: float
+) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """Nodes, windows and their cumulative responses, a batch of windows at a time."""
+    columns, size = np.flatnonzero(wanted), max(BATCH_VALUES // operator.through_m3.size // WIDTH, 1) * WIDTH
+    for first in range(0, len(columns), size):
+        batch = columns[first : first + size]
+        probes = [
+            [Probe(w.node, step, 1 / len(w.steps)) for step in w.steps] for w in (windows[c] for c in batch)
+        ]
+        per_g_s = backward(operator, probes).per_mg_l
+        per_g_s *= operator.mg_l_per_g_s[:, :, None]  # in place, as on a city it is the largest array
+        which, lanes = np.nonzero(per_g_s.sum(axis=0)[candidates] > faintest)
+        block = np.zeros((len(which), operator.step_count + 1), np.float32)
+        np.cumsum(per_g_s[:, candidates[which], lanes].T, axis=1, out=block[:, 1:])
+        del per_g_s
+        yield candidates[which], batch[lanes], block

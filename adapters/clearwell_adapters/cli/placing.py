@@ -1,0 +1,183 @@
+"""The steps of `clearwell place`."""
+
+import sys
+from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from rich.console import Console
+from rich.progress import Progress
+
+from clearwell.errors import InputError
+from clearwell.network.model import Network
+from clearwell.placement.ensemble import simulate_events
+from clearwell.placement.events import draw_events, source_probabilities
+from clearwell.placement.impacts import Impacts, Score
+from clearwell.placement.problem import limits_of
+from clearwell.placement.report import Entry, Study
+from clearwell.placement.settings import EventSettings, Objective, PlacementSettings
+from clearwell.ports import InProcess, Workers
+from clearwell_adapters.cli.output import print_json, print_table
+from clearwell_adapters.config.load import OpenSite, open_site
+from clearwell_adapters.files.impacts import cache_path, load_impacts, save_impacts
+from clearwell_adapters.files.layout import write_layout
+from clearwell_adapters.workers import open_workers
+
+WORTH_A_POOL = 2e7  # node-hours of simulation; less is done before worker processes have started
+_SCORE_HEADER = ("time to detect, h", "likelihood", "volume, m3")
+
+
+def open_for_placement(path: Path) -> OpenSite:
+    return open_site(path)  # it may be missing or stale, and about to be written
+
+
+def check_destinations(site: OpenSite, out: Path | None, plot: Path | None) -> None:
+    """Before the work rather than after it."""
+    for path in filter(None, (out, plot)):
+        if path.is_dir() or not path.parent.is_dir():
+            raise InputError(f"{path}: {'is a folder' if path.is_dir() else 'its folder does not exist'}")
+    if out and out.resolve() in (site.path.resolve(), site.resolve(site.config.network).resolve()):
+        raise InputError(f"{out}: the layout is a file of its own, which the config names under `layout`")
+    if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"{plot}: a picture's name ends in .png, .svg or .pdf")
+
+
+def overridden(settings: PlacementSettings, seed: int | None, **options: Any) -> PlacementSettings:
+    if seed is not None:
+        options["events"] = settings.events.model_copy(update={"seed": seed})
+    return settings.model_copy(update={name: value for name, value in options.items() if value is not None})
+
+
+def study(
+    site: OpenSite,
+    settings: PlacementSettings,
+    evaluate: str | None,
+    against: Objective | None,
+    curve: bool,
+    cached: bool,
+) -> tuple[Entry, Impacts]:
+    network = site.model.network
+    if against == settings.objective:
+        raise InputError(f"--against: {against} is the objective already; name another")
+    try:
+        given = [] if evaluate is None else _listed(network, evaluate)
+        limits = None if given else limits_of(network, settings)
+    except InputError as error:
+        raise InputError(
+            f"{f'{site.path}: placement' if evaluate is None else '--evaluate'}: {error}"
+        ) from None
+    impacts, fresh = _tables(site, settings.events, cached)
+    if not len(impacts.node):
+        print(
+            "warning: no node detects any event; is chlorine below the minimum without one?", file=sys.stderr
+        )
+    answers = Study(network, impacts, settings)
+    if limits is None:
+        result = answers.scored(given)
+    else:
+        result = {**answers.best(limits), "objective": settings.objective, "method": settings.method}
+        if curve:
+            result["curve"] = answers.curve(limits, len(result["sensors"]))
+        if against:
+            result |= {"against": against, "front": answers.front(limits, against)}
+    sensors = [network.node(name) for name in result["sensors"]]
+    result |= {"events": impacts.event_count, "fresh": fresh.score(sensors)._asdict()}
+    return result | answers.weaknesses(sensors), impacts
+
+
+def _listed(network: Network, text: str) -> list[int]:
+    names = [name.strip() for name in text.split(",") if name.strip()]
+    if not names:
+        raise InputError("name at least one node")
+    return list(dict.fromkeys(network.node(name) for name in names))
+
+
+def _tables(site: OpenSite, settings: EventSettings, cached: bool) -> list[Impacts]:
+    """The ensemble that the search sees, and one that it does not."""
+    config, network, tables = site.config, site.model.network, []
+    inputs = [
+        site.model.text,
+        *(part.model_dump_json() for part in (config.hydraulics, config.chemistry, settings)),
+    ]
+    with ExitStack() as stack:
+        workers: Workers = InProcess()
+        if (
+            config.workers.dask_scheduler
+            or network.node_count * settings.count * settings.horizon_h > WORTH_A_POOL
+        ):
+            workers = stack.enter_context(open_workers(config.workers))
+        console = Console(stderr=True)
+        bar = stack.enter_context(Progress(console=console, transient=True, disable=not console.is_terminal))
+        task = bar.add_task("Simulating events", total=2 * settings.count)
+        for fresh in (False, True):
+            path = cache_path(*inputs, f"fresh={fresh}")
+            table = load_impacts(path) if cached else None
+            if table is None:
+                events = draw_events(network, config.chemistry, settings, fresh)
+                table = simulate_events(
+                    site.model,
+                    config.chemistry,
+                    settings,
+                    events,
+                    workers,
+                    lambda done: bar.advance(task, done),
+                )
+                cached = cached and _kept(path, table)
+            tables.append(table)
+    return tables
+
+
+def _kept(path: Path, table: Impacts) -> bool:
+    try:
+        save_impacts(path, table)
+    except OSError as error:
+        print(f"warning: the impact table is not cached: {path.parent}: {error.strerror}", file=sys.stderr)
+        return False
+    return True
+
+
+def save(site: OpenSite, result: Entry, impacts: Impacts, out: Path | None, plot: Path | None) -> None:
+    network = site.model.network
+    if out:
+        chance = source_probabilities(network, site.config.placement.events)
+        prior = {
+            network.node_ids[node]: float(chance[node] / chance.max()) for node in np.flatnonzero(chance)
+        }
+        write_layout(out, network, result["sensors"], prior, {name: result[name] for name in Score._fields})
+    if plot:
+        from clearwell_adapters.plots.placement import plot_layout
+
+        plot_layout(plot, network, impacts, result)
+
+
+def show(result: Entry, as_json: bool) -> None:
+    if as_json:
+        print_json(result)
+        return
+    print(f"Sensors: {' '.join(result['sensors'])}")
+    if "gap" in result:
+        verdict = "Proven best" if result["gap"] == 0 else f"Within {result['gap']:.2%} of the best"
+        print(
+            f"{verdict} for {result['objective']}, by the {result['method']} method; cost {result['cost']:g}."
+        )
+    rows = [(f"these {result['events']} events", *_cells(result)), ("fresh events", *_cells(result["fresh"]))]
+    rows += [(f"if {failure['sensor']} fails", *_cells(failure)) for failure in result["failures"]]
+    print_table("", ("", *_SCORE_HEADER), rows)
+    for key, title in (("curve", "The best layout of each size"), ("front", "The Pareto front")):
+        if key in result:
+            print_table(
+                title,
+                ("sensors", *_SCORE_HEADER),
+                [(" ".join(e["sensors"]), *_cells(e)) for e in result[key]],
+            )
+    print(f"Blind spots, where most events go undetected: {_abridged(result['blind_spots'])}")
+
+
+def _cells(score: Entry) -> tuple[str, str, str]:
+    return f"{score['detection_time_h']:.2f}", f"{score['likelihood']:.1%}", f"{score['volume_m3']:.1f}"
+
+
+def _abridged(names: Sequence[str], most: int = 20) -> str:
+    return " ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "") or "none"
