@@ -8,6 +8,7 @@ No broker, store or solve is involved. The peer is the need: 5,000 readings a se
 import argparse
 import json
 import time
+from functools import partial
 
 import numpy as np
 from rich.console import Console
@@ -20,7 +21,12 @@ from clearwell.site import Site
 from clearwell.times import DAY, HOUR, MINUTE
 from clearwell_adapters.epanet.model import EpanetModel
 
-NETWORKS = ["epyt:asce-tf-wdst/Net3.inp", "epyt:L-TOWN.inp", "wntr:Net6.inp"]
+NETWORKS = [
+    "epyt:asce-tf-wdst/Net3.inp",
+    "epyt:L-TOWN.inp",
+    "wntr:Net6.inp",
+    "epyt:asce-tf-wdst/BWSN_Network_2.inp",
+]
 
 
 def timed(work):
@@ -40,12 +46,16 @@ def measure(name, sensor_count, hours):
 
     events_s = []
     for now_s in range(start_s + 5 * MINUTE, start_s + hours * HOUR + 1, 5 * MINUTE):
-        events_s.append(timed(lambda: machine.handle(Tick(), now_s))[0])  # noqa: B023
+        events_s.append(timed(partial(machine.handle, Tick(), now_s))[0])
         values = machine.works.twin.chlorine_map(now_s)[nodes] + noise.normal(0, 0.02, len(nodes))
         for sensor, value in zip(site.sensors, np.abs(values).tolist(), strict=True):
             began = time.process_time()
             machine.handle(Reading(sensor, "chlorine", value, now_s), now_s)
             events_s.append(time.process_time() - began)
+    while not machine.incident_id:
+        now_s += 5 * MINUTE
+        drops = [Reading(sensor, "chlorine", 0.0, now_s) for sensor in site.sensors[:20]]
+        alarm_s = max(timed(partial(machine.handle, drop, now_s))[0] for drop in drops)
     snapshot_s, snapshot = timed(machine.snapshot)
     return [
         name.rpartition("/")[2].rpartition(":")[2],
@@ -54,6 +64,7 @@ def measure(name, sensor_count, hours):
         f"{ready_s:.2f}",
         f"{len(nodes) * hours * 12 / sum(events_s):,.0f}",
         f"{max(events_s):.3f}",
+        f"{alarm_s:.3f}",
         f"{snapshot_s:.3f}",
         f"{len(json.dumps(snapshot)) / 1e6:.1f}",
     ]
@@ -65,11 +76,13 @@ def main():
     parser.add_argument("--sensors", type=int, default=1000)
     parser.add_argument("--hours", type=int, default=6)
     arguments = parser.parse_args()
-    table = Table("network", "nodes", "sensors", "warm-up s", "readings/s", "slowest s", "snapshot s", "MB")
+    table = Table(
+        "network", "nodes", "sensors", "warm-up s", "readings/s", "slowest s", "alarm s", "snapshot s", "MB"
+    )
     table.caption = "Needed: 5,000 readings/s, and no event slower than 1 s."
     for name in arguments.networks:
         table.add_row(*measure(name, arguments.sensors, arguments.hours))
-    Console(width=110).print(table)
+    Console(width=120).print(table)
 
 
 if __name__ == "__main__":

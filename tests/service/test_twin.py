@@ -154,6 +154,7 @@ def test_detection_goes_on_while_the_model_cannot_be_run():
     simulator.meter["broken"] = True
     rig.blame()
     assert "cannot solve" in through_json(rig.machine.view(maps=True))["twin"]["problem"]
+    assert "cannot solve" in rig.last("incident")["problem"]
     simulator.meter["broken"] = False
     rig.wait(0.5)
     assert rig.machine.view()["twin"]["problem"] is None

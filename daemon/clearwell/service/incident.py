@@ -63,8 +63,8 @@ class Incident(BaseModel):
         if len(self.alarms) > MAX_WITNESSES:
             del self.alarms[next(iter(self.alarms))]
 
-    def message(self, now_s: int, ending: Ending | None = None) -> IncidentMessage:
-        problem, sample_at = self.trouble or self.finding.problem, self.finding.sample_at
+    def message(self, now_s: int, ending: Ending | None, twin_problem: str | None) -> IncidentMessage:
+        problem, sample_at = self.trouble or twin_problem or self.finding.problem, self.finding.sample_at
         if not self.confirmed and not ending:
             sample_at = self._witnesses("unproven")
             problem = (

@@ -78,7 +78,10 @@ class Incidents:
     def show(self, ending: Ending | None = None) -> None:
         """Publish the incident, if there is news."""
         assert self.open is not None
-        outputs, message = self._works.outputs, self.open.message(self._works.now_s, ending)
+        outputs, message = (
+            self._works.outputs,
+            self.open.message(self._works.now_s, ending, self._works.twin.problem),
+        )
         if outputs.retained.get("incident", {}) | {"updated_at": message.updated_at} != message.payload():
             outputs.audit("incident", message=outputs.publish("incident", message))
 

@@ -2,7 +2,7 @@
 
 import zlib
 from base64 import b64decode, b64encode
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -37,11 +37,12 @@ def unpack_state(packed: Json) -> HydraulicState:
     return HydraulicState(packed["time_s"], levels, unpack_array(packed["link_setting"]))
 
 
-def pack_evidence(evidence: Sequence[Evidence]) -> Json:
-    by_sensor: dict[str, list[tuple[float, ...]]] = {}
-    for item in evidence:
-        by_sensor.setdefault(item.sensor, []).append(item[1:])
-    return {sensor: pack_array(np.array(rows)) for sensor, rows in sorted(by_sensor.items())}
+def pack_evidence(tables: Mapping[str, np.ndarray], samples: Sequence[Evidence] = ()) -> Json:
+    """A table's rows are `Evidence` less its sensor."""
+    merged = {sensor: table for sensor, table in tables.items() if len(table)}
+    for sample in samples:
+        merged[sample.sensor] = np.vstack([*merged.get(sample.sensor, ()), sample[1:]])
+    return {sensor: pack_array(merged[sensor]) for sensor in sorted(merged)}
 
 
 def unpack_evidence(packed: Json) -> list[Evidence]:

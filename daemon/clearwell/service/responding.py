@@ -43,7 +43,7 @@ class Responding:
             finding=finding,
             locate_from=locate_from,
             checkpoints=works.twin.past.states_after(earliest_s),
-            evidence=pack_evidence([*evidence, *works.samples]),
+            evidence=pack_evidence(evidence, works.samples),
             pinned=incident.pinned,
             past_actions=works.devices.actual(earliest_s - DAY, takes_effect_s),
             current_actions=[*works.plans.entries_in_force(), *followed],
@@ -182,7 +182,7 @@ class Responding:
             plan_id=incident.plan_id,
             incident_id=incident.id,
             entries=actions,
-            valid_until_s=valid_until_s,
+            valid_until_s=max([valid_until_s, *(action.end_s for action in actions)]),
             approve_by_s=int(min(works.now_s + loop.approve_within_min * MINUTE, last_start_s)),
             details=details,
         )

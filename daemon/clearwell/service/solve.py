@@ -2,6 +2,7 @@
 
 from clearwell.ports import Simulator, Stopwatch, Workers
 from clearwell.readings import Reading
+from clearwell.response import planner
 from clearwell.service.events import Job, Solve, Solved
 from clearwell.service.jobs import (
     DosingAnswer,
@@ -31,6 +32,7 @@ def solve(
 
 def warm_up(site: Site, simulator: Simulator, stopwatch: Stopwatch = float) -> None:
     """Rehearse a small incident, so that a real one does not wait for imports and compiled kernels."""
+    planner.warm_up(simulator)
     network = simulator.network
     sensor = site.sensors[0] if site.sensors else network.node_ids[network.junctions[-1]]
     brief = {"periods_h": (0.5,), "horizon_h": 1.0}

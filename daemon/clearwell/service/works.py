@@ -1,5 +1,7 @@
 """The parts that the loop's decisions share: what is known of the network, and the ways out."""
 
+import numpy as np
+
 from clearwell.boosters.schedule import design_doses
 from clearwell.detection.evidence import Evidence
 from clearwell.network.actions import Action, Injection
@@ -68,14 +70,14 @@ class Works:
             doses=doses,
         )
 
-    def evidence(self, since_s: float) -> list[Evidence]:
+    def evidence(self, since_s: float) -> dict[str, np.ndarray]:
         """Chlorine at the sensors that the model has a place for, less those under doubt."""
         doubted = {
             alarm.sensor
             for alarm, credit in self.sensors.water_alarms()
             if credit != "sound" and "chlorine" in alarm.parameters
         }
-        return self.detector.evidence(since_s, self.network.node_index.keys() - doubted)
+        return self.detector.evidence_arrays(since_s, self.network.node_index.keys() - doubted)
 
     def _inputs(self, start_s: int, end_s: int) -> Inputs:
         return self.devices.actual(start_s, end_s), [dose for dose in self.doses(start_s, end_s) if dose.rate]
