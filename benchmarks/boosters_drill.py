@@ -30,6 +30,17 @@ def live_config(config, stations, sensors):
     )
 
 
+def with_live_margin(config, stations):
+    """The design scaled to aim as high as the live doses do, so that margin is not taken for adaptation."""
+    least, settings = config.chemistry.minimum_mg_l, config.boosters
+    scale = (least + settings.margin_mg_l) / (least + settings.siting.margin_mg_l)
+    return [
+        each
+        | {"doses_mg_l": np.minimum(scale * np.array(each["doses_mg_l"]), settings.max_dose_mg_l).tolist()}
+        for each in stations
+    ]
+
+
 def drill(config, model, start, *, live, calm_s, after_s, factor=2.0, seed=0):
     """Each half day's safe share, with the fitted decay at its end; and what the daemon sent."""
     consumers, rows = model.network.consumers, []
@@ -68,25 +79,25 @@ def main():
     site = open_site(options.config)
     stations = json.loads(options.design.read_text())["stations"]
     config = live_config(site.config, stations, options.sensors.split(","))
-    start = warm_up(config, site.model, site.model.origin_s + 14 * DAY)
-    plan = {"calm_s": options.calm_days * DAY, "after_s": options.days * DAY, "factor": options.factor}
-    fixed, _ = drill(config, site.model, start, live=False, seed=options.seed, **plan)
-    live, loop = drill(config, site.model, start, live=True, seed=options.seed, **plan)
+    start_s, calm_s = site.model.origin_s + 14 * DAY, options.calm_days * DAY
+    plan = {"calm_s": calm_s, "after_s": options.days * DAY, "factor": options.factor, "seed": options.seed}
+    start = warm_up(config, site.model, start_s)
+    fixed, _ = drill(config, site.model, start, live=False, **plan)
+    generous = live_config(site.config, with_live_margin(config, stations), config.sensors)
+    raised, _ = drill(generous, site.model, warm_up(generous, site.model, start_s), live=False, **plan)
+    live, loop = drill(config, site.model, start, live=True, **plan)
+
     dosings = [sent for sent in loop.sent if sent.topic == "dosing" and sent.payload.get("basis")]
     rows = []
-    for (hours, share, scale), (_, fixed_share, _) in zip(live, fixed, strict=True):
-        end_s = start.state.time_s + plan["calm_s"] + hours * HOUR
-        last = [sent.payload for sent in dosings if sent.time_s <= end_s][-1]
+    for (hours, _, scale), *runs in zip(live, live, fixed, raised, strict=True):
+        last = [sent.payload for sent in dosings if sent.time_s <= start_s + calm_s + hours * HOUR][-1]
         forecast = (f"{last['chlorine_kg_day']:.1f}", f"{last['thm_max_ug_l']:.0f}", last["basis"])
-        rows.append((hours, f"{share:.2%}", f"{fixed_share:.2%}", f"{scale:.2f}", *forecast))
-    header = ("12 h up to", "safe, live", "safe, fixed", "fitted decay", "kg/day", "THM ug/L", "basis")
-    print_table(
-        f"Decay times {options.factor:g} at hour 0; chlorine and THM as the daemon forecasts", header, rows
-    )
+        rows.append((hours, *(f"{share:.1%}" for _, share, _ in runs), f"{scale:.2f}", *forecast))
+    header = ("12 h to", "live", "fixed", "fixed, raised", "fitted decay", "kg/day", "THM", "basis")
+    print_table(f"Safe share as decay is multiplied by {options.factor:g} at hour 0", header, rows)
+    print("kg/day and THM (ug/L) are the daemon's forecasts; 'raised' has the live doses' margin.")
     for kind in ("water_quality", "low_residual", "sensor_fault"):
-        hours = [
-            round((time_s - start.state.time_s - plan["calm_s"]) / HOUR) for time_s in loop.alarms_s(kind)
-        ]
+        hours = [round((time_s - start_s - calm_s) / HOUR) for time_s in loop.alarms_s(kind)]
         print(f"{kind} alarms, by hour: {hours}")
     print(f"failed solves: {loop.failures}")
 
