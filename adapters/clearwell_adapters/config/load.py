@@ -1,6 +1,6 @@
 """From a config's path to a validated config and its open network."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -13,6 +13,7 @@ from clearwell_adapters.config.document import Document, Place, read_document
 from clearwell_adapters.config.lists import expand_lists
 from clearwell_adapters.config.schema import Config
 from clearwell_adapters.epanet.model import EpanetModel, find_network
+from clearwell_adapters.files.layout import read_layout, with_layout
 from clearwell_adapters.files.text import read_text
 
 _MOST_FAULTS_SHOWN = 10
@@ -26,7 +27,9 @@ class OpenSite:
     path: Path
 
     def resolve(self, relative: str | Path) -> Path:
-        """Paths in a config are relative to the config."""
+        """Paths in a config are relative to the config; "clearwell:<file>" is one that Clearwell ships."""
+        if str(relative).startswith("clearwell:"):
+            return shipped_config(str(relative).removeprefix("clearwell:"))
         return self.path.parent / Path(relative).expanduser()
 
 
@@ -37,7 +40,8 @@ def shipped_config(name: str) -> Path:
     return installed if installed.exists() else package.parents[1] / "config" / name
 
 
-def open_site(path: Path | str) -> OpenSite:
+def open_site(path: Path | str, *, layout: bool = True) -> OpenSite:
+    """With `layout` off, the layout file is not read, so that a missing or stale one can be made again."""
     document = read_document(Path(path))
     if not isinstance(document.data.get("network"), str):
         _validate(Config, document.data, document)  # names the missing or misspelt key
@@ -49,8 +53,16 @@ def open_site(path: Path | str) -> OpenSite:
         raise InputError(f"{document.where(('network',))}: {error}") from None
     model = EpanetModel(text, settings, str(network_path))
     expand_lists(document, model.network)
-    context = {"network": model.network, "folder": document.path.parent}
-    return OpenSite(_validate(Config, document.data, document, context=context), model, document.path)
+    config = _validate(Config, document.data, document, context={"network": model.network})
+    site = OpenSite(config, model, document.path)
+    if not (layout and config.layout):
+        return site
+    try:
+        return replace(
+            site, config=with_layout(config, read_layout(site.resolve(config.layout), model.network))
+        )
+    except InputError as error:
+        raise InputError(f"{document.where(('layout',))}: {error}") from None
 
 
 def _validate(

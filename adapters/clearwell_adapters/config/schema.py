@@ -15,6 +15,7 @@ FORMAT = 1
 class Config(Site):
     format: int = Field(FORMAT, alias="schema", ge=1)
     network: str
+    layout: str | None = None
     listen: str | None = None
     mqtt: MqttSettings = MqttSettings()
     store: StoreSettings = StoreSettings()
