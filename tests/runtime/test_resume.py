@@ -122,3 +122,12 @@ def test_the_outbox_repeats_what_is_unconfirmed_but_never_an_older_revision(tmp_
         for later in (outbox, Outbox(store, Counts())):
             later.start_over()
             assert [what for what, _ in Wire(later).sent] == [("alert", 2), ("plan", 3), ("alert", 3)]
+
+
+def test_a_far_future_reading_does_not_slow_the_record_after_it(tmp_path):
+    slow = open_site(write_config(tmp_path / "site.yaml", mqtt={"max_readings_per_s": 0.05}, **QUICK))
+    with closing(Life(slow, tmp_path)) as life:
+        send(life, [0])
+        life.reading("143", 1.8, time_of(10**6))
+        send(life, range(1, 10))
+        assert life.counts.readings["chlorine"] == 50

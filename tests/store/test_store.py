@@ -8,6 +8,7 @@ from clearwell.errors import InputError
 from clearwell.service.commands import Approve
 from clearwell.service.events import Publish, Reading, Solved, Tick
 from clearwell.times import DAY
+from clearwell_adapters.store.backup import back_up
 from clearwell_adapters.store.history import History
 from clearwell_adapters.store.rows import pack_state
 from clearwell_adapters.store.schema import FILE_NAME, MIGRATIONS, migrate
@@ -159,3 +160,16 @@ def test_a_backup_of_an_open_store_can_be_resumed_from(store, tmp_path):
         assert restored.newest_snapshot() == store.newest_snapshot()
     again = clearwell("backup", tmp_path, "--out", copy)
     assert again.returncode == 2 and "exists already" in again.stderr
+
+
+def test_a_damaged_store_is_named_as_such(store, tmp_path):
+    fill(store, days=2, incident_day=None)
+    store.close()
+    with store.path.open("r+b") as file:
+        file.seek(4096)
+        file.write(b"\xff" * (store.path.stat().st_size - 4096))
+    with pytest.raises(InputError, match="restore a backup"):
+        Store(tmp_path)
+    with pytest.raises(InputError, match=r"damaged|malformed"):
+        back_up(tmp_path, tmp_path / "copy.db")
+    assert not (tmp_path / "copy.db").exists()

@@ -76,7 +76,7 @@ class Intake:
     def _admit(self, incoming: Reported | Command, message: Message) -> None:
         try:
             if isinstance(incoming, Reported):
-                self._admit_reading(incoming, message.retain)
+                self._admit_reading(incoming, message)
             else:
                 self._admit_command(incoming, message.retain)
         except Dropped as dropped:
@@ -92,11 +92,11 @@ class Intake:
         self._untimed = True
         self._recorder.handle(command, self.now_s)
 
-    def _admit_reading(self, reported: Reported, retained: bool) -> None:
+    def _admit_reading(self, reported: Reported, message: Message) -> None:
         check_belongs(reported, self._network)
         sensor, parameter, value, time_s, good = reported
         now_s = self.now_s
-        if retained and (
+        if message.retain and (
             time_s is None or now_s is None or not -CLOCK_SKEW_S < now_s - time_s < RETAINED_FRESH_S
         ):
             raise Dropped("stale", "a retained reading counts only if its ts is of the last 15 minutes")
@@ -114,14 +114,18 @@ class Intake:
             reading = Reading(sensor, parameter, value, time_s, good)
             if self._store.has_reading(reading):
                 raise Dropped("repeat")
-        allowance = self._allowances.get((sensor, parameter))
-        if allowance is None:
-            allowance = self._allowances[sensor, parameter] = Allowance(self._readings_per_s)
-        if not allowance.take(time.monotonic(), reading.time_s):
-            raise Dropped("rate", f"more than {self._readings_per_s:g} readings a second")
         for due, at_s in self._data_clock.offer(reading) if self._data_clock else [(reading, time.time())]:
-            self._counts.readings[due.parameter] += 1
-            self._recorder.handle(due, at_s)
+            self._hand_over(due, at_s, message)
+
+    def _hand_over(self, reading: Reading, now_s: float, message: Message) -> None:
+        allowance = self._allowances.get(reading[:2])
+        if allowance is None:
+            allowance = self._allowances[reading[:2]] = Allowance(self._readings_per_s)
+        if allowance.take(time.monotonic(), reading.time_s):
+            self._counts.readings[reading.parameter] += 1
+            self._recorder.handle(reading, now_s)
+        else:
+            self._drop(Dropped("rate", f"more than {self._readings_per_s:g} readings a second"), message)
 
     def _drop(self, dropped: Dropped, message: Message) -> None:
         self._counts.dropped[dropped.reason] += 1

@@ -26,6 +26,7 @@ from clearwell_adapters.runtime.mailbox import Mailbox
 from clearwell_adapters.runtime.signals import Signals
 from clearwell_adapters.runtime.solver import Solver
 from clearwell_adapters.runtime.systemd import Notifier
+from clearwell_adapters.store.schema import naming_damage
 from clearwell_adapters.store.store import Store
 from clearwell_adapters.web.routes import daemon_routes, starting_routes
 from clearwell_adapters.web.server import open_server
@@ -57,6 +58,7 @@ def run(options: Options, signals: Signals) -> None:
     with ExitStack() as stack:
         store = Store(folder)
         stack.callback(store.close)
+        stack.enter_context(naming_damage(store.path))
         _claim(store, site.config.site, options.clock)
         server = open_server(options.listen or site.config.listen, starting_routes())
         if server is not None:

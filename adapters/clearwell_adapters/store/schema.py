@@ -1,6 +1,9 @@
 """The tables. The schema's version is the number of migrations applied; a released one never changes."""
 
 import sqlite3
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from clearwell.errors import InputError
@@ -65,6 +68,16 @@ def version_of(database: sqlite3.Connection, path: Path, newest: int) -> int:
             "upgrade, or restore a backup"
         )
     return version
+
+
+@contextmanager
+def naming_damage(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (sqlite3.DatabaseError, zlib.error) as error:
+        if type(error) not in (sqlite3.DatabaseError, zlib.error):  # a subclass is a fault of another kind
+            raise
+        raise InputError(f"{path}: the store is damaged ({error}); restore a backup") from None
 
 
 def migrate(database: sqlite3.Connection, path: Path, migrations: tuple[str, ...] = MIGRATIONS) -> None:

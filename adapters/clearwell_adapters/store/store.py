@@ -5,6 +5,7 @@ import json
 import os
 import sqlite3
 from collections.abc import Iterator
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, Any
@@ -15,7 +16,7 @@ from clearwell.times import DAY
 from clearwell_adapters.store import rows
 from clearwell_adapters.store.retention import prune
 from clearwell_adapters.store.rows import Entry, Snapshot, to_json
-from clearwell_adapters.store.schema import FILE_NAME, MIGRATIONS, migrate, version_of
+from clearwell_adapters.store.schema import FILE_NAME, MIGRATIONS, migrate, naming_damage, version_of
 from clearwell_adapters.store.settings import StoreSettings
 
 Statement = tuple[str, tuple[Any, ...]]
@@ -36,20 +37,19 @@ class Store:
         folder.mkdir(mode=0o750, parents=True, exist_ok=True)
         self.path = folder / FILE_NAME
         self._lock = _lock(folder)
-        try:
+        with ExitStack() as undo, naming_damage(self.path):
+            undo.callback(self._lock.close)
             self._database = _open(self.path)
-        except BaseException:
-            self._lock.close()
-            raise
-        self._batch = _Batch()
-        self.seq: int = max(
-            self._one(f"SELECT max(seq) FROM {name}") or 0 for name in ("journal", "snapshots")
-        )
-        self._outbox_id: int = self._one("SELECT max(id) FROM outbox") or 0
-        # Nearly every reading is its signal's newest, and then needs no look-up to be known as new.
-        self._newest_s: dict[tuple[str, str], float] = {}
-        self._newest_at_start_s: float = self._one("SELECT max(time_s) FROM readings") or 0.0
-        self._deliveries = dict(self._database.execute("SELECT * FROM deliveries"))
+            self._batch = _Batch()
+            self.seq: int = max(
+                self._one(f"SELECT max(seq) FROM {name}") or 0 for name in ("journal", "snapshots")
+            )
+            self._outbox_id: int = self._one("SELECT max(id) FROM outbox") or 0
+            # Nearly every reading is its signal's newest, and so is known as new without a look-up.
+            self._newest_s: dict[tuple[str, str], float] = {}
+            self._newest_at_start_s: float = self._one("SELECT max(time_s) FROM readings") or 0.0
+            self._deliveries = dict(self._database.execute("SELECT * FROM deliveries"))
+            undo.pop_all()
 
     def close(self) -> None:
         self._database.close()
