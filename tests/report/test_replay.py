@@ -63,12 +63,10 @@ def test_a_network_that_has_moved_can_be_named_but_not_swapped(state, recorded):
 
 def test_a_store_without_the_incident_says_so(state, tmp_path):
     Store(tmp_path / "calm").close()
-    for arguments, why in (
-        ([tmp_path / "calm"], "holds no incident"),
-        ([state, "--incident", "7"], "no incident '7'"),
-    ):
-        done = clearwell("replay", *arguments)
-        assert done.returncode == 2 and why in done.stderr and "Traceback" not in done.stderr
+    with pytest.raises(InputError, match="holds no incident"):
+        verdict(tmp_path / "calm")
+    done = clearwell("replay", state, "--incident", "7")
+    assert done.returncode == 2 and "no incident '7'" in done.stderr and "Traceback" not in done.stderr
 
 
 def test_first_difference():

@@ -138,9 +138,11 @@ def test_warming_up_runs_a_real_solve():
     assert ticks
 
 
-def test_a_search_that_had_no_turn_is_given_more_time_at_once():
-    rig = Rig(net3(loop={"first_plan_s": 1e-6})).run_to_alarm()
-    rig.send(rig.answer())
-    plan = rig.last("plan")
-    assert plan["actions"] == [] and "too little time" in plan["explanation"]["summary"]
-    assert rig.question.seconds >= 4
+def test_a_search_that_had_few_tries_is_given_more_time_for_as_long_as_it_needs_it():
+    rig = Rig(net3(loop={"first_plan_s": 2, "revision_s": 10})).blame()
+    budgets = []
+    for search in [(15, 5), (60, 20), (180, 20), (9, 900)]:
+        rig.script(search=search)
+        budgets.append(rig.machine.job and rig.question.seconds)
+        rig.run(1, solving=False, until=lambda: rig.machine.job)
+    assert budgets == [60, 180, None, None] and rig.question.seconds == 10

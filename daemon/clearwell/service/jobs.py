@@ -60,7 +60,8 @@ class IncidentAnswer(BaseModel):
     details: Json  # the rest of the plan's message
     forecast: Json | None
     plume_gone: bool
-    starved_after_s: float | None = None  # set if the search had next to no turn in that time
+    # Set by a search that ran against the clock: how long it took, and how many plans it tried.
+    search: tuple[float, int] | None = None
 
 
 class DosingQuestion(BaseModel):

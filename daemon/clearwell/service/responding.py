@@ -18,6 +18,7 @@ FURTHEST_AHEAD_S = 2 * HOUR
 EVIDENCE_S = 2 * DAY
 ONSET_IN_SIGHT_S = 40 * HOUR  # after this, the evidence no longer reaches back to how the incident began
 LONGEST_HISTORY_S = 14 * DAY
+FEW_EVALUATIONS, ENOUGH_EVALUATIONS = 30, 100
 LONGEST_SEARCH_S = 180  # unless the config asks for more
 FAILURES_BEFORE_SAYING_SO = 3
 
@@ -86,7 +87,7 @@ class Responding:
             works.agenda.succeeded(job, works.now_s)  # the last alarm cleared during this solve
         else:
             early = question.takes_effect_s - works.now_s > FRESH_IF_NOT_BEGUN_S
-            early |= self._allow_more_time(answer) and not answer.actions
+            early |= self._fit_search_time(question, answer)
             works.agenda.succeeded(job, works.now_s if early else self._next_revision_s(answer.valid_until_s))
 
     def failed(self, job: Job, reason: str) -> None:
@@ -133,13 +134,16 @@ class Responding:
         steady = len(lags_s) == 2 and all(FRESH_S < lag_s <= FURTHEST_AHEAD_S for lag_s in lags_s)
         return max(lags_s) if steady else 0
 
-    def _allow_more_time(self, answer: IncidentAnswer) -> bool:
-        """On a large network, checking a plan can use up the whole budget. True if the next one is longer."""
+    def _fit_search_time(self, question: IncidentQuestion, answer: IncidentAnswer) -> bool:
+        """On a large network the config's time buys a handful of tries. True if it is worth trying again now."""
         incident = self._incident
-        if answer.starved_after_s is None or incident.search_s >= LONGEST_SEARCH_S:
+        if not (answer.search and question.seconds):
             return False
-        incident.search_s = min(4 * max(answer.starved_after_s, incident.search_s, 1), LONGEST_SEARCH_S)
-        return True
+        took_s, evaluations = answer.search
+        starved = evaluations < FEW_EVALUATIONS and took_s >= question.seconds
+        if starved or incident.search_s:
+            incident.search_s = min(took_s * min(ENOUGH_EVALUATIONS / evaluations, 4), LONGEST_SEARCH_S)
+        return starved and not answer.actions and incident.search_s > question.seconds
 
     def _followed_by_hand(self) -> list[Action]:
         """Actions of the latest plan that no order backs, but whose devices report having moved."""

@@ -9,7 +9,6 @@ from clearwell.network.hydraulics import HydraulicState
 from clearwell.network.model import Network
 from clearwell.ports import Simulator, Stopwatch, Workers
 from clearwell.response.forecast import Forecast, forecast_plume
-from clearwell.response.plan import ResponsePlan
 from clearwell.response.planner import plan_response
 from clearwell.response.situation import Budget, Situation
 from clearwell.service.events import Json
@@ -29,7 +28,6 @@ from clearwell.times import HOUR, rfc3339
 from clearwell.transport import Water
 
 SOURCES_SHOWN = 20
-FEW_EVALUATIONS = 30
 
 
 def solve_incident(
@@ -55,7 +53,8 @@ def solve_incident(
     )
     budget, began = Budget(question.seconds, question.evaluations, question.seed), stopwatch()
     plan = plan_response(simulator, situation, site.response, budget, stopwatch, workers)
-    starved_after_s = stopwatch() - began if _is_starved(plan, budget, site) else None
+    evaluations = plan.explanation.evaluations
+    search = (stopwatch() - began, evaluations) if budget.seconds and evaluations else None
 
     forecast = forecast_plume(simulator, situation, plan.actions, site.response)
     untouched = ahead.run(plan.horizon_s, ())
@@ -64,7 +63,9 @@ def solve_incident(
         "measures": measure(simulator.network, site, planned).model_dump(),
         "no_action_measures": measure(simulator.network, site, untouched).model_dump(),
     }
-    details["explanation"]["summary"] = _summary(plan, finding, starved_after_s is not None)
+    if not finding.hypotheses:
+        why = finding.problem or "none was located"
+        details["explanation"]["summary"] = f"No action: there is no source to plan against, as {why}."
     # What is in force runs on until this plan takes effect; the planner has only seen what comes after.
     meanwhile = within(not_over(question.current_actions, now_s), end_s=start_s) if start_s > now_s else []
     return IncidentAnswer(
@@ -73,7 +74,7 @@ def solve_incident(
         valid_until_s=plan.horizon_s,
         details=details,
         forecast=forecast.payload(),
-        starved_after_s=starved_after_s,
+        search=search,
         plume_gone=_unreacted_mg_l(simulator.network, site, forecast, untouched) < site.loop.all_clear_mg_l,
     )
 
@@ -99,30 +100,11 @@ class _Ahead:
         )
 
 
-def _summary(plan: ResponsePlan, finding: Finding, starved: bool) -> str:
-    if not finding.hypotheses:
-        return f"No action: there is no source to plan against, as {finding.problem or 'none was located'}."
-    if starved and not plan.actions:
-        return f"{plan.explanation.summary} The search had too little time for a network of this size."
-    return plan.explanation.summary
-
-
 def _before_the_sources(finding: Finding, checkpoints: list[Json]) -> HydraulicState:
     """The planner runs the history several times over, so it starts no earlier than it must."""
     first_s = min((source.start_s for source, _ in finding.hypotheses), default=np.inf)
     earlier = [state for state in checkpoints if state["time_s"] <= first_s]
     return unpack_state(earlier[-1] if earlier else finding.history_start)
-
-
-def _is_starved(plan: ResponsePlan, budget: Budget, site: Site) -> bool:
-    response = site.response
-    devices = len(response.hydrants) + len(response.valves) + len(response.pumps)
-    threatened = plan.no_action.peak_mg_l > response.threshold_mg_l and response.limits.max_operations > 0
-    return (
-        budget.seconds is not None
-        and threatened
-        and plan.explanation.evaluations < min(devices, FEW_EVALUATIONS)
-    )
 
 
 def _find(question: IncidentQuestion, now_s: int, site: Site, simulator: Simulator) -> Finding:

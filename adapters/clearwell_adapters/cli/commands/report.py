@@ -26,6 +26,8 @@ def report(
     from clearwell.times import rfc3339
     from clearwell_adapters.store.history import History
 
+    if out and out.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{out}: a report's name ends in .html")
     with History(state) as history:
         if listing:
             header = ["incident_id", "opened_at", "last_entry_at"]
@@ -43,8 +45,6 @@ def report(
 
         account = read_account(history, incident, network)
     out = out or Path(f"incident-{account.id}.html")
-    if out.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"{out}: a report's name ends in .html")
     if account.no_map:
         print(f"The report has no map: {account.no_map}", file=sys.stderr)
     out.write_text(page(account), encoding="utf-8")
