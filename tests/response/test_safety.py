@@ -11,7 +11,7 @@ from clearwell.response.limits import Breach
 from clearwell.response.settings import ResponseSettings
 from clearwell.response.verify import Verdict, verify, verify_no_action
 from clearwell_adapters.epanet.model import EpanetModel
-from tests.networks import shipped
+from tests.networks import shipped, with_section
 from tests.response.cases import at, benchmark, closed, flushing, later, live, plan, problem, pump, situation
 
 # A main past a town, with a hamlet on a spur that has a thin second feed.
@@ -55,7 +55,7 @@ def test_a_place_already_out_of_limits_may_stay_so_but_get_no_worse():
 
 
 def test_limits_must_also_hold_with_more_demand_than_the_model_has():
-    thin, action = "thin town hamlet 1000 12 120", closed("spur", 12, 15)
+    thin, action = "thin town hamlet 900 12 120", closed("spur", 12, 15)
     options = {"thin": thin, "elevation": -12, "allow_more_mass": True, "min_supply_share": 1}
     assert judged(hamlet(demand_margin_share=0, **options), action) == "safe"
     assert "cut off" in judged(hamlet(demand_margin_share=0.15, **options), action)
@@ -105,6 +105,14 @@ def test_an_unsafe_plan_from_the_search_is_never_returned(monkeypatch):
     result = plan(situation("120"), live())
     assert result.actions == ()
     assert result.explanation.summary.startswith("No safe plan was found that helps")
+
+
+def test_hydraulics_that_do_not_converge_verify_nothing():
+    model = EpanetModel(
+        with_section(shipped().text, "OPTIONS", "Trials 1\nAccuracy 0.00001\nUnbalanced Continue 0")
+    )
+    result = plan(situation("111", model=model), live(), evaluations=8, model=model)
+    assert result.actions == () and "converge" in result.explanation.summary
 
 
 def test_a_plan_in_force_that_has_become_unsafe_is_replaced_whatever_the_gain():

@@ -27,7 +27,9 @@ def explained_plan(
     actions = tuple(sorted(verdict.actions, key=lambda action: action.start_s))
     expected, usual = _outcome(verdict.harm), _outcome(no_action.harm)
     summary = (
-        _saving(problem, len(actions), expected, usual) if verdict is not no_action else _idle(problem, usual)
+        _saving(problem, len(actions), expected, usual)
+        if verdict is not no_action
+        else _idle(problem, usual, verdict.hydraulics.converged)
     )
     if broken:
         summary = f"The plan in force is no longer safe ({', '.join(broken)}). {summary}"
@@ -80,8 +82,10 @@ def _saving(problem: Problem, count: int, plan: Outcome, usual: Outcome) -> str:
     )
 
 
-def _idle(problem: Problem, usual: Outcome) -> str:
+def _idle(problem: Problem, usual: Outcome, converged: bool) -> str:
     ending = " Actions under way end as soon as they can." if problem.timetable.committed else ""
+    if not converged:
+        return f"The model's hydraulics do not converge, so no plan could be verified.{ending}"
     if usual.peak_mg_l <= problem.settings.threshold_mg_l:
         return f"No consumer is expected to see the contaminant above the threshold.{ending}"
     cause = "No safe plan was found that helps" if problem.has_devices else "No device is available"

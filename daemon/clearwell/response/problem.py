@@ -143,6 +143,8 @@ class Problem:
 
     def breach(self, actions: Actions, hydraulics: Hydraulics, fine: bool) -> Breach:
         breach = self._envelopes[fine, 1.0].breach(hydraulics)
+        if fine and not hydraulics.converged:  # even where no action does not either: it would verify nothing
+            breach = breach._replace(no_solution=1.0)
         if (extra := len(actions) - self.max_operations) > 0:
             breach = breach._replace(operations=extra / max(self.max_operations, 1))
         return breach
