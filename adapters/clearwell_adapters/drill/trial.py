@@ -99,7 +99,7 @@ def run_incident(ground: Ground, number: int) -> Json:
         **_location(loop, injection),
         **{f"mass{arm}_kg": round(outcome.ledger.mass_kg, 3) for arm, outcome in arms.items()},
         **{f"left{arm}_kg": round(outcome.left_kg, 3) for arm, outcome in arms.items()},
-        **_service(network, guarded.ledger, no_action.ledger, config.response.limits),
+        **judge_service(network, guarded.ledger, no_action.ledger, config.response.limits),
         **_calm(loop, start_s, injection.start_s),
         "plans": sum(sent.topic == "plan" for sent in loop.sent),
         "solve_failures": loop.failures,
@@ -163,7 +163,7 @@ def _location(loop: Loop, injection: Injection) -> Json:
     }
 
 
-def _service(network: Network, ledger: Ledger, no_action: Ledger, limits: Limits) -> Json:
+def judge_service(network: Network, ledger: Ledger, no_action: Ledger, limits: Limits) -> Json:
     """Consumers who were at some step out of the limits, and worse off than they ever were with no action."""
 
     def names(mask: np.ndarray) -> list[str]:
