@@ -22,7 +22,7 @@ def drill(
         int, typer.Option(min=0, max=365, help="A calm run, besides the calm before each incident.")
     ] = 3,
     evaluations: Annotated[
-        int | None, typer.Option(min=1, help="Plans tried in each search. Default: loop.evaluations, or 100.")
+        int | None, typer.Option(min=1, help="Plans tried in each search. Default: loop.evaluations, or 50.")
     ] = None,
     revise_for_h: Annotated[
         int,
@@ -37,7 +37,7 @@ def drill(
     from clearwell_adapters.workers import open_workers
 
     site = open_site(config)
-    budget = evaluations or site.config.loop.evaluations or 100
+    budget = evaluations or site.config.loop.evaluations or 50
     orders = Orders(range(first, first + incidents), calm_days, seed, budget, revise_for_h)
     with open_workers(site.config.workers) as workers:
         result = run_drill(site, orders, workers)
