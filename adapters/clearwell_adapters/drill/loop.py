@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from urllib.parse import unquote
 
 from clearwell.ports import Simulator
-from clearwell.service.events import Output, Publish, Solved, SolveFailed, Tick
+from clearwell.service.events import Event, Output, Publish, Solved, SolveFailed, Tick
 from clearwell.service.machine import Machine
 from clearwell.service.solve import solve
 from clearwell.site import Site
@@ -31,7 +31,8 @@ class Loop:
 
     def run(self, until_s: int) -> None:
         while self.town.now_s < until_s:
-            for event in (*self.town.step(), Tick()):
+            events: list[Event] = [*self.town.step(), Tick()]
+            for event in events:
                 self._send(self.machine.handle(event, self.town.now_s))
             self._think()
 

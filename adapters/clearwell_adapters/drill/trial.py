@@ -58,13 +58,17 @@ def draw_incident(
 ) -> Injection:
     """At any junction that is no dead end, at any time of the day after the learning."""
     random = np.random.default_rng([seed, number, 3])
+
+    def within(ends: tuple[float, float]) -> float:
+        return random.uniform(min(ends), max(ends))
+
     through = network.junctions[network.degree[network.junctions] > 1]
     if not len(network.junctions):
         raise InputError("the network has no junction to inject at")
     node = int(random.choice(through if len(through) else network.junctions))
     begins_s = start_s + LEARNING_S + STEP_S * int(random.integers(DAY // STEP_S))
-    lasts_s = STEP_S * max(round(random.uniform(*sorted(settings.incident_duration_h)) * HOUR / STEP_S), 1)
-    rate_g_s = float(f"{random.uniform(*sorted(settings.incident_rate_g_s)):.3g}")
+    lasts_s = STEP_S * max(round(within(settings.incident_duration_h) * HOUR / STEP_S), 1)
+    rate_g_s = float(f"{within(settings.incident_rate_g_s):.3g}")
     return Injection(node, begins_s, begins_s + lasts_s, rate_g_s)
 
 
