@@ -37,6 +37,9 @@ SENSORS = ("143", "181", "201", "217", "255")
 def write_config(path, base=ROOT / "config" / "net3.yaml", **changes):
     """The demo's site with some top-level keys replaced. A section is merged one level deep."""
     config = yaml.safe_load(Path(base).read_text())
+    layout = config.pop("layout", None)
+    if layout and not {"sensors", "network"} & changes.keys():
+        config["layout"] = str(Path(base).parent / layout)
     for key, value in changes.items():
         config[key] = config.get(key, {}) | value if isinstance(value, dict) else value
     path.write_text(yaml.safe_dump(config))

@@ -6,16 +6,16 @@ from clearwell_adapters.town.incidents import Contamination
 from clearwell_adapters.town.town import Town, warm_up
 from tests.harness import Rig, town_on
 
-START_H, WINDOW_H = 8, 24
+SOURCE, START_H, WINDOW_H = "111", 8, 24  # the demo's incident, at 09:00
 
 
 def test_the_town_drinks_a_fifth_less_and_every_device_returns_to_normal(tmp_path):
-    loop = {"evaluations": 400, "revise_every_min": 240, "boost_every_h": 12}
+    loop = {"evaluations": 400}
     with Rig(tmp_path, loop=loop, workers={"processes": 1}) as rig:
         client, daemon = rig.client, rig.start_daemon()
         with town_on(rig, START_H) as live:
             town = live.town
-            injection = Contamination(node="120").starting(town.network, town.now_s + HOUR)
+            injection = Contamination(node=SOURCE).starting(town.network, town.now_s + HOUR)
             live.inject(injection)
             while town.now_s < injection.start_s + WINDOW_H * HOUR:
                 live.step_with_daemon(None)
@@ -29,7 +29,7 @@ def test_the_town_drinks_a_fifth_less_and_every_device_returns_to_normal(tmp_pat
             assert with_daemon_kg < 0.8 * alone.ledger.mass_kg
 
         assert client.wait("alert", kind="water_quality")["state"] == "raised"
-        assert any("120" in incident["credible_set"] for incident in client.payloads("incident"))
+        assert any(SOURCE in incident["credible_set"] for incident in client.payloads("incident"))
         assert len({plan["revision"] for plan in client.payloads("plan")}) > 1
         assert any(heard.topic.startswith("control/booster/") for heard in client.heard)
         devices = {
