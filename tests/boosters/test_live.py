@@ -158,3 +158,12 @@ def test_state_from_a_newer_version_is_refused(settled):
     newer.dosings[-1].memory["version"] = 99
     with pytest.raises(InputError, match="newer"):
         newer.redose()
+
+
+@pytest.mark.parametrize(("horizon_h", "past_the_hour_s"), [(2, 0), (12, 3300), (13, 300)])
+def test_any_horizon_from_any_minute_gives_an_unbroken_schedule(settled, horizon_h, past_the_hour_s):
+    short = with_settings(settled, horizon_h=horizon_h, margin_mg_l=0.4)
+    short.advance(HOUR + past_the_hour_s)
+    doses = [dose for dose in short.redose().doses if dose.node == short.model.network.node("127")]
+    assert (doses[0].start_s, doses[-1].end_s) == (short.state.time_s, short.state.time_s + horizon_h * HOUR)
+    assert all(a.start_s < a.end_s == b.start_s < b.end_s for a, b in pairwise(doses))

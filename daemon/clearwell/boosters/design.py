@@ -14,7 +14,7 @@ from clearwell.boosters.steady import SteadyState
 FINAL_SAMPLES = 120_000
 PRICES = (10.0, 30.0, 100.0, 300.0, 3e3, 1e5)
 TRADES = 1
-ALLOWANCE_USED = 0.92  # the rest is for fronts that EPANET has a step earlier or later
+ALLOWANCE_USED = 0.9  # the rest is for fronts that EPANET has a step earlier or later
 MOST_REPLAYS = 4
 
 

@@ -39,7 +39,8 @@ class Limits:
 
 def periods(hour_edges_s: list[int]) -> list[int]:
     """Hourly at first. Later doses are revised many times before they apply, so they can be coarser."""
-    return [*hour_edges_s[:HOURLY_PERIODS], *hour_edges_s[HOURLY_PERIODS:-1:LATER_PERIOD_H], hour_edges_s[-1]]
+    later = hour_edges_s[HOURLY_PERIODS::LATER_PERIOD_H]
+    return sorted({*hour_edges_s[:HOURLY_PERIODS], *later, hour_edges_s[-1]})
 
 
 def station_limits(

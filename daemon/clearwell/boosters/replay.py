@@ -60,6 +60,7 @@ class Replayed:
     reports: Reports  # of the judged days
     passing_m3: np.ndarray  # (sites, 24): through each station, by local hour of the last day
     used_g: np.ndarray  # (sites, 24)
+    converged: bool
 
     @property
     def chlorine_kg_day(self) -> float:
@@ -90,7 +91,7 @@ def replay(case: Case, sites: Sequence[int], doses: np.ndarray, step_s: int | No
     run = case.simulator.replay(start, case.end_s, injections=case.injections(sites, doses), step_s=step_s)
     consumed = np.maximum(run.quality[_reported(case, run, step_s)] - residual, 0)
     reports = Reports(case, times_s, demand, residual, case.settings.thm.formed_ug_l(consumed))
-    return Replayed(reports, passing_m3, used_g)
+    return Replayed(reports, passing_m3, used_g, run.hydraulics.converged)
 
 
 def water_age_h(case: Case) -> np.ndarray:

@@ -77,6 +77,8 @@ def _warnings(design: Design) -> list[str]:
     case, warnings = design.case, []
     if not (case.chemistry.bulk_decay_per_day or case.chemistry.wall_decay_m_per_day):
         warnings.append("no chlorine decays: set chemistry.bulk_decay_per_day and wall_decay_m_per_day")
+    if not design.replayed.converged:
+        warnings.append("EPANET could not balance the flows at some moments, so the figures may be wrong")
     if case.source_demand_mg_l:
         warnings.append(f"source doses include {case.source_demand_mg_l:.2f} mg/L that organic carbon takes")
     for node, used_g in zip(design.sites, design.replayed.used_g.sum(axis=1), strict=True):

@@ -1,0 +1,25 @@
+from benchmarks.boosters_drill import SENSORS, drill
+from clearwell.times import DAY, HOUR
+from clearwell_adapters.config.schema import Config
+from clearwell_adapters.town.town import warm_up
+from tests.boosters.test_live import CHEMISTRY, STATIONS
+
+
+def test_the_machine_answers_doubled_decay_in_the_msx_town(net3):
+    config = Config(
+        site="drill",
+        network="Net3",
+        control_mode="automatic",
+        sensors=SENSORS,
+        chemistry=CHEMISTRY,
+        boosters={"stations": STATIONS, "horizon_h": 24},
+        loop={"boost_every_h": 3, "evaluations": 2},
+        town={"warm_up_days": 4},
+    )
+    start = warm_up(config, net3, net3.origin_s + 14 * DAY)
+    plan = {"calm_s": 0, "after_s": 48 * HOUR}
+    (*_, (_, fixed, _)), _ = drill(config, net3, start, live=False, **plan)
+    (*_, (_, live, decay_scale)), loop = drill(config, net3, start, live=True, **plan)
+    assert not loop.failures
+    assert 1.6 < decay_scale < 2.5
+    assert live > 0.95 > fixed
