@@ -4,7 +4,7 @@ site: net3
 network: epyt:asce-tf-wdst/Net3.inp
 control_mode: automatic
 
-sensors: [143, 181, 201, 217, 255]
+layout: clearwell:net3-layout.json   # sensors at 143, 181, 201, 217 and 255
 
 chemistry:
   source_chlorine_mg_l: 2.0
