@@ -1,7 +1,9 @@
 """Simulated annealing over sketches, in legs that run side by side."""
 
 import math
+from collections import deque
 from random import Random
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -9,19 +11,22 @@ import numpy as np
 from clearwell.ports import Workers
 from clearwell.response.descent import Found
 from clearwell.response.effort import Allowance, Effort
-from clearwell.response.moves import Mover, within_cap
+from clearwell.response.moves import Mover, with_span, within_cap
 from clearwell.response.problem import Problem
 from clearwell.response.promise import promise
 from clearwell.response.sketch import Sketcher
 from clearwell.response.timetable import Grid
 
-RANK_EVERY = 200  # evaluations
-CONFIRM_EVERY = 80
+RANK_EVERY, CONFIRM_EVERY = 200, 120  # evaluations
 MAX_REPEATS = 500  # moves in a row to plans already seen: there are no others near
+SWEPT_DEVICES = 24
+KICK = 0.3  # the share of valves that a quench first tries to close, whatever that costs
 
 
 class Stage(NamedTuple):
-    hot: float  # a move that costs this share more is taken one time in e
+    """Heat is in units of what a typical bad move costs, which differs tenfold between incidents."""
+
+    hot: float  # zero for a quench
     cold: float
     hydrant_share: float  # of the moves
     level_tolerance_m: float
@@ -54,7 +59,10 @@ def walk(problem: Problem, leg: Leg) -> tuple[Found, int]:
     if not effort.affords():
         return Found(math.inf, leg.start), 0
     chain = Chain(problem.relaxed() if leg.stage.relaxed else problem, leg, effort)
-    chain.run()
+    if leg.stage.hot:
+        chain.cool()
+    else:
+        chain.quench()
     return chain.confirmed, effort.spent
 
 
@@ -62,8 +70,7 @@ class Chain:
     """Sketches steer the walk. Its best plan is assessed in full now and then, and only that counts."""
 
     def __init__(self, problem: Problem, leg: Leg, effort: Effort) -> None:
-        self.problem, self.stage, self.random = problem, leg.stage, Random(leg.seed)
-        self.effort = effort
+        self.problem, self.stage, self.random, self.effort = problem, leg.stage, Random(leg.seed), effort
         self.sketcher = Sketcher(problem, leg.stage.level_tolerance_m)
         self._seen: dict[bytes, tuple[float, float]] = {}
         self._confirm_s = 0.0
@@ -72,31 +79,61 @@ class Chain:
         self.confirmed = Found(math.inf, start)
         self._unconfirmed = True
 
-    def run(self) -> None:
+    def cool(self) -> None:
         effort, stage = self.effort, self.stage
         self._confirm()
+        losses: deque[float] = deque(maxlen=60)
         rank_at, confirm_at, repeats = 0, CONFIRM_EVERY, 0
         while effort.affords(1.5 * self._confirm_s) and repeats < MAX_REPEATS:
             if effort.spent >= rank_at:
-                promises = promise(self.problem, self.problem.timetable.actions(self.here.grid))
-                mover, rank_at = (
-                    Mover(self.problem, promises, self.random, stage.hydrant_share),
-                    rank_at + RANK_EVERY,
-                )
+                mover, rank_at = self._mover(), rank_at + RANK_EVERY
             if effort.spent >= confirm_at:
                 self._confirm()
                 confirm_at += CONFIRM_EVERY
-            spent = effort.spent
-            self._try(mover(self.here.grid), stage.hot * (stage.cold / stage.hot) ** effort.progress)
+            heat = stage.hot * (stage.cold / stage.hot) ** effort.progress
+            spent, slack = effort.spent, heat * median(losses) if len(losses) > 8 else 0.0
+            loss = self._try(mover(self.here.grid), slack * self.random.expovariate(1.0))
             repeats = repeats + 1 if effort.spent == spent else 0
+            if not repeats and 2 * self.problem.action_price < loss < math.inf:
+                losses.append(loss)
         self._confirm()
 
-    def _try(self, grid: Grid, heat: float) -> None:
-        bar = self.here.cost + heat * (abs(self.here.cost) + 0.01) * self.random.expovariate(1.0)
-        if (cost := self._cost(grid, bar)) < bar:
+    def quench(self) -> None:
+        """Close some valves at random, then sweep over valves and pumps until none of them helps."""
+        rows, states = self._mover().some_links(SWEPT_DEVICES), self.problem.timetable.state_counts
+        last = self.here.grid.shape[1] - 1
+        for row in rows:
+            if states[row] == 1 and self.random.random() < KICK and not self.here.grid[row].any():
+                self._try_span(row, 0, last, 1, math.inf)
+        before = None
+        while before is not self.here:
+            before = self.here
+            for row in self.random.sample(rows, len(rows)):
+                for state in range(states[row] + 1):
+                    loss = self._try_span(row, 0, last, state)
+                    if last and state and (math.isinf(loss) or states[row] > 1):
+                        self._try_span(row, 0, last // 3, state)
+                    if last and state and states[row] > 1:
+                        self._try_span(row, last // 3 + 1, last, state)
+        self._confirm()
+
+    def _mover(self) -> Mover:
+        promises = promise(self.problem, self.problem.timetable.actions(self.here.grid))
+        return Mover(self.problem, promises, self.random, self.stage.hydrant_share)
+
+    def _try_span(self, row: int, first: int, last: int, state: int, slack: float = 0.0) -> float:
+        if self.effort.progress > 0.95 or not self.effort.affords():
+            return math.inf
+        return self._try(with_span(self.here.grid, row, first, last, state), slack)
+
+    def _try(self, grid: Grid, slack: float) -> float:
+        """Move to the plan if it loses less than `slack`; returns what it loses."""
+        before = self.here.cost
+        if (cost := self._cost(grid, before + slack)) < before + slack:
             self.here = Found(cost, grid)
             if cost < self.best.cost:
                 self.best, self._unconfirmed = self.here, True
+        return cost - before
 
     def _cost(self, grid: Grid, bar: float) -> float:
         cost, checked_below = self._seen.get(grid.tobytes(), (-math.inf, -math.inf))

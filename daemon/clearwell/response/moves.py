@@ -8,6 +8,7 @@ import numpy as np
 from clearwell.response.problem import Problem
 from clearwell.response.timetable import Grid
 
+PAIR, PUMPS = 0.3, 0.25  # how often a move takes one more device along, and resets pumps
 UNREACHED_DEVICES = 12  # all devices that the plume misses are tried, together, as often as this many others
 
 
@@ -89,6 +90,13 @@ class Mover:
         worth = (self._worth + 1e-3 * self._worth.max() + 1e-30) * self._noise.lognormal(0, 1, len(grid))
         return within_cap(self._problem, changed, worth, keep=row)
 
+    def some_links(self, count: int) -> list[int]:
+        """Valves and pumps, drawn by their odds: all of them, where there are few."""
+        if self._problem.timetable.is_hydrant.all():
+            return []
+        odds = np.diff(self._links.cumulative_odds, prepend=0.0)
+        return self._noise.choice(self._links.rows, min(count, len(odds)), False, odds / odds.sum()).tolist()
+
     def _switch(self, grid: Grid, row: int, kind: Kind) -> None:
         """Change a device over some periods. Valves often work, or are safe, only with another or a pump."""
         random = self._random
@@ -111,6 +119,3 @@ class Mover:
         missed = min(UNREACHED_DEVICES / max(np.count_nonzero(~reached), 1), 1.0)
         odds = np.where(reached, 1.0, 0.5 * missed) + 2 * np.sqrt(worth / worth.max(initial=1e-30))
         return Kind(rows.tolist(), np.cumsum(odds).tolist())
-
-
-PAIR, PUMPS = 0.3, 0.25

@@ -13,22 +13,21 @@ from clearwell.response.survey import survey
 from clearwell.response.timetable import Grid
 
 DESCENT, POLISH_FROM, RACE_FROM = 200, 60, 2000  # evaluations
-EVALUATIONS_A_CHAIN, MOST_CHAINS = 1400, 32
+A_QUENCH, A_CHAIN = 130, 450  # evaluations
+MOST_QUENCHES, MOST_CHAINS = 200, 32
 
-# Counts of node-steps move in larger jumps than mass does, and need more heat.
-HEAT = {"mass": 0.03, "nodes": 0.08, "recovery": 0.05}
-EXPLORE = Stage(1.0, 0.25, hydrant_share=0.0, level_tolerance_m=0.3, relaxed=True)
-DEEPEN = Stage(0.5, 0.1, hydrant_share=0.15, level_tolerance_m=0.2, relaxed=True)
-REFINE = Stage(0.15, 0.03, hydrant_share=0.5, level_tolerance_m=0.05)
-POLISH = Stage(0.05, 0.005, hydrant_share=0.55, level_tolerance_m=0.02)
+QUENCH = Stage(0.0, 0.0, hydrant_share=0.0, level_tolerance_m=0.5, relaxed=True)
+EXPLORE = Stage(0.8, 0.15, hydrant_share=0.0, level_tolerance_m=0.3, relaxed=True)
+DEEPEN = Stage(0.4, 0.1, hydrant_share=0.25, level_tolerance_m=0.2, relaxed=True)
+REFINE = Stage(0.3, 0.05, hydrant_share=0.5, level_tolerance_m=0.05)
+POLISH = Stage(0.1, 0.01, hydrant_share=0.55, level_tolerance_m=0.02)
 
 
 def search(problem: Problem, starts: list[Grid], effort: Effort, workers: Workers, seed: int) -> list[Grid]:
     """Plans that seem safe, best first."""
-    random, heat = Random(seed), HEAT[problem.settings.objective]
+    random = Random(seed)
 
     def advance(grids: list[Grid], count: int, stage: Stage, share: float) -> list[Found]:
-        stage = stage._replace(hot=stage.hot * heat, cold=stage.cold * heat)
         return anneal(problem, list(islice(cycle(grids), count)), stage, effort.part(share), workers, random)
 
     def affordable() -> float:
@@ -43,11 +42,15 @@ def search(problem: Problem, starts: list[Grid], effort: Effort, workers: Worker
     )
 
     if affordable() >= RACE_FROM:
-        pairs = round(min(max(affordable() / EVALUATIONS_A_CHAIN, 4), MOST_CHAINS) / 2)
         grids = survey(problem, effort.part(0.1), workers) or _grids(found)
-        grids = _grids(advance(grids, 2 * pairs, EXPLORE, 0.34))
-        grids = _grids(advance(grids, 2 * max(pairs // 3, 1), DEEPEN, 0.38))
-        found += advance(grids, 2, REFINE, 0.55)
+        quenches, chains = (
+            2 * round(min(max(affordable() / 4 / each, 2), most) / 2)
+            for each, most in ((A_QUENCH, MOST_QUENCHES), (A_CHAIN, MOST_CHAINS))
+        )
+        grids = _unlike(advance(grids, quenches, QUENCH, 0.28)) or grids
+        grids = _unlike(advance(grids, chains, EXPLORE, 0.33)) or grids
+        grids = _unlike(advance(grids, 2 * max(chains // 6, 1), DEEPEN, 0.35)) or grids
+        found += advance(grids, 2, REFINE, 0.6)
     if affordable() >= POLISH_FROM:
         found += advance(_grids(found)[:1], 2, POLISH, 1.0)
     return _grids(found)
@@ -57,3 +60,12 @@ def _grids(found: list[Found]) -> list[Grid]:
     """Each safe plan once, best first."""
     distinct = {plan.grid.tobytes(): plan for plan in found if math.isfinite(plan.cost)}
     return [plan.grid for plan in sorted(distinct.values(), key=lambda plan: plan.cost)]
+
+
+def _unlike(found: list[Found]) -> list[Grid]:
+    """Best first, less each plan that differs from a better one at only a device or two."""
+    grids: list[Grid] = []
+    for grid in _grids(found):
+        if all((grid != better).any(axis=1).sum() > 2 for better in grids):
+            grids.append(grid)
+    return grids
