@@ -172,7 +172,7 @@ def chama(_):
     limits = limits_of(site.model.network, settings)
     for objective in ("time", "likelihood", "volume"):
         ours, seconds = timed(best_layout, impacts, {objective: 1.0}, limits, settings)
-        theirs, their_seconds = chama_loss(impacts, objective, limits.allowed, limits.count)
+        theirs, their_seconds = chama_loss(impacts, objective, limits.allowed, limits.most)
         rows.append(
             [objective, f"{ours.loss:.5f}", f"{theirs:.5f}", f"{seconds:.2f}", f"{their_seconds:.2f}"]
         )

@@ -130,7 +130,7 @@ def report(options, scores, tried):
                 sizes[1],
             ]
         )
-    header = ["h on", "held", "size", "first", "nats", "explained", "CPU s", "peer held", "peer size"]
+    header = ["h on", "held", "size", "first", "nats", "fits", "CPU s", "peer held", "peer size"]
     print_table(f"{options.network}: {options.incidents} detected of {tried} incidents", header, rows)
     print("Sizes are medians; CPU is median/most; nats is the mean of -log(probability of the truth).")
     print(f"Peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20:.2f} GB")

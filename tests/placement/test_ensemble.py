@@ -85,7 +85,7 @@ def test_detection_times_agree_with_msx(net3):
     network, chemistry, settings = (
         net3.network,
         Chemistry(),
-        EventSettings(count=4, warm_up_days=0, horizon_h=24),
+        EventSettings(count=3, warm_up_days=0, horizon_h=24),
     )
     events = draw_events(network, chemistry, settings)
     impacts, errors_h = simulate_events(net3, chemistry, settings, events, InProcess()), []

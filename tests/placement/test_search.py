@@ -41,7 +41,7 @@ def random_limits(rng):
 
 def every_layout(limits):
     sites = np.flatnonzero(limits.allowed).tolist()
-    sizes = range((limits.count or len(sites)) + 1)
+    sizes = range((limits.most or len(sites)) + 1)
     return [
         c for size in sizes for c in combinations(sites, size) if limits.cost[list(c)].sum() <= limits.budget
     ]

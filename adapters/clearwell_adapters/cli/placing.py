@@ -30,7 +30,7 @@ _SCORE_HEADER = ("time to detect, h", "likelihood", "volume, m3")
 
 
 def open_for_placement(path: Path) -> OpenSite:
-    return open_site(path)  # it may be missing or stale, and about to be written
+    return open_site(path, layout=False)  # it may be missing or stale, and about to be written
 
 
 def check_destinations(site: OpenSite, out: Path | None, plot: Path | None) -> None:
@@ -71,7 +71,8 @@ def study(
     impacts, fresh = _tables(site, settings.events, cached)
     if not len(impacts.node):
         print(
-            "warning: no node detects any event; is chlorine below the minimum without one?", file=sys.stderr
+            "warning: no node detects any event; does water flow, with chlorine above the minimum?",
+            file=sys.stderr,
         )
     answers = Study(network, impacts, settings)
     if limits is None:

@@ -51,7 +51,7 @@ def _best_offer(
 ) -> tuple[float, np.ndarray, np.ndarray]:
     """The tighter of the count's knapsack and the budget's."""
     limits, gains = problem.limits, gains * useful
-    offers = [_knapsack(gains, np.ones(len(gains)), len(gains) if limits.count is None else limits.count)]
+    offers = [_knapsack(gains, np.ones(len(gains)), len(gains) if limits.most is None else limits.most)]
     if np.isfinite(limits.budget):
         offers.append(_knapsack(gains, np.maximum(limits.cost, 1e-12), limits.budget + 1e-12 * len(gains)))
     return min(offers, key=lambda offer: offer[0])

@@ -104,7 +104,7 @@ def _simulate(case: _Case, task: _Task) -> tuple[np.ndarray, list[tuple[np.ndarr
     numbers = np.r_[-1, task.events].astype(np.int32)
     scenarios += [[]] * (-len(scenarios) % WIDTH)
     first_step, drunk = aligned_rows(len(nodes)), aligned_rows(operator.step_count)
-    totals, entries = [], []
+    totals, entries = [], list[tuple[np.ndarray, ...]]()
     for first in range(0, len(scenarios), WIDTH):
         chlorine = react(
             operator, case.chemistry, scenarios[first : first + WIDTH], task.water, nodes

@@ -26,7 +26,7 @@ def prove(problem: Problem, known: Solution, seconds: float) -> Solution:
     constraints = [
         LinearConstraint(covering, ub=0),
         LinearConstraint(
-            np.r_[np.ones(len(sites)), padding], ub=np.inf if limits.count is None else limits.count
+            np.r_[np.ones(len(sites)), padding], ub=np.inf if limits.most is None else limits.most
         ),
     ]
     if np.isfinite(limits.budget):

@@ -35,7 +35,7 @@ def _fill(problem: Problem, start: Sequence[int], per_cost: bool = False) -> lis
         gains = problem.gains(problem.best_by_event(chosen))
         merit = gains / np.maximum(limits.cost, 1e-12) if per_cost else gains
         site = int(np.argmax(np.where(possible, merit, -1)))
-        if gains[site] <= 0 and limits.count is None:  # money is not spent for nothing
+        if gains[site] <= 0 and limits.most is None:  # money is not spent for nothing
             break
         chosen.append(site)
     return chosen

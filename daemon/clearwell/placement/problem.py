@@ -18,12 +18,12 @@ class Limits(NamedTuple):
     existing: tuple[int, ...]
     allowed: np.ndarray  # (nodes,): where a new sensor may go
     cost: np.ndarray  # (nodes,)
-    count: int | None  # of new sensors
+    most: int | None  # new sensors
     budget: float  # infinite if there is none
 
     def open_to(self, chosen: Sequence[int]) -> np.ndarray:
         """The sites that could be added to these new ones."""
-        room = self.count is None or len(chosen) < self.count
+        room = self.most is None or len(chosen) < self.most
         possible = (
             self.allowed & (self.cost + self.cost[list(chosen)].sum() <= self.budget * (1 + 1e-9)) & room
         )

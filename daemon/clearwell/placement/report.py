@@ -41,7 +41,7 @@ class Study:
     def curve(self, limits: Limits, most: int) -> list[Entry]:
         """The best layout of each size, up to `most` sensors in all."""
         counts = range(0 if limits.existing else 1, most - len(limits.existing) + 1)
-        return [self.best(limits._replace(count=count)) for count in counts]
+        return [self.best(limits._replace(most=count)) for count in counts]
 
     def front(self, limits: Limits, against: Objective) -> list[Entry]:
         layouts = pareto_front(self.impacts, (self.settings.objective, against), limits, self.settings)

@@ -31,7 +31,7 @@ class Likelihood:
         self.without_source = missed * (1 + float(self._facts["unreached"].sum()) / TAIL_SCALE) ** -4
 
     def table(self, cumulative: np.ndarray, row: np.ndarray) -> np.ndarray:
-        """By (start cell, duration, strength), averaged over the guesses of `row`; valid until the next call."""
+        """By (start cell, duration, strength), averaged over `row`'s guesses; the next call reuses it."""
         self._table[:] = 0
         edges, durations = self._grid.edges, self._grid.duration_steps
         arrays = (self._facts, edges, durations, self._strengths, *self._scratch, self._table)

@@ -19,9 +19,10 @@ from clearwell.source.responses import affordable_guesses, demand_guesses, respo
 from clearwell.source.sampling import best_places
 from clearwell.source.settings import SourceSettings
 from clearwell.source.windows import STEP_S, Window, condense
+from clearwell.times import DAY, HOUR
 from clearwell.transport import build_operator
 
-DAY_S = 86400
+LEAD_S = 12 * HOUR  # searched before the first drop, whatever the look-back
 HYPOTHESES = 12
 SAMPLE_PLACES = 3
 SAMPLE_LEAD_S = 1800  # for someone to get there
@@ -44,11 +45,8 @@ def locate(
     """`start` is the twin's state a look-back ago. Grab samples are evidence like any other, at any node."""
     network, since_s = simulator.network, start.time_s
     only = network.node(pinned.node) if pinned else None
+    start = _early_enough(simulator, start, now_s, past_actions, evidence)
     windows = condense(network, evidence, start.time_s, now_s)
-    if _began_too_early(windows, settings):
-        # The twin keeps no older state, and tanks stand much the same at this hour of any day.
-        start = replace(start, time_s=start.time_s - DAY_S)
-        windows = condense(network, evidence, start.time_s, now_s)
     onset = _onset(windows)
     if onset is None and pinned is None:
         return Location(reason="no sensor shows a drop in chlorine")
@@ -97,9 +95,21 @@ def _onset(windows: Sequence[Window]) -> int | None:
     return min((int(window.steps[0]) for window in drops), default=None)
 
 
-def _began_too_early(windows: Sequence[Window], settings: SourceSettings) -> bool:
-    onset = _onset(windows)
-    return onset is not None and onset * STEP_S < min(settings.lookback_h / 2, 12) * 3600
+def _early_enough(
+    simulator: Simulator,
+    start: HydraulicState,
+    now_s: float,
+    past_actions: Sequence[Action],
+    evidence: Sequence[Evidence],
+) -> HydraulicState:
+    """An older state, by up to a day, if the first drop leaves the water too little time to travel."""
+    day_before_s = start.time_s - DAY
+    onset = _onset(condense(simulator.network, evidence, day_before_s, now_s))
+    if onset is None or (wanted_s := day_before_s + onset * STEP_S - LEAD_S) >= start.time_s:
+        return start
+    # The twin keeps no older state, and tanks stand much the same at this hour of any day.
+    older = replace(start, time_s=day_before_s)
+    return simulator.simulate(older, wanted_s, past_actions).end if wanted_s > day_before_s else older
 
 
 def _node_prior(network: Network, settings: SourceSettings) -> np.ndarray:

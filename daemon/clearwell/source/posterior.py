@@ -1,7 +1,7 @@
 """Bayes' rule over node, start, duration and strength."""
 
 from collections.abc import Sequence
-from itertools import groupby
+from itertools import groupby, product
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,9 @@ from clearwell.source.windows import CLEAR_SIGMAS, DROP_SIGMAS, Window
 
 UNCAUSED = 1e-4  # the likelihood that a clear drop has some other cause
 TIMING_STEPS = 0.7  # the error of an arrival time, however short the journey
+EXPLAINED_SHARE = 0.4  # of the log odds that a perfect fit to a drop would have
+QUIET_ODDS = 0.02  # about those of emptying one window in which the sensor saw nothing
+EXAMINED = 10  # of the likeliest nodes, before saying that none explains the readings
 DRAWS = 64  # kept for each node
 TRUST = 0.75  # the power taken of the odds between nodes, for the errors of the model that no guess covers
 
@@ -21,6 +24,7 @@ class Posterior(NamedTuple):
     nodes: np.ndarray  # likeliest first
     probability: np.ndarray
     draws: np.ndarray  # (nodes, DRAWS, 3): duration, start cell and strength, evenly spaced in probability
+    strength_g_s: np.ndarray  # each node's median
     unexplained: list[int]  # sensors that the source which explains most of them still contradicts
 
 
@@ -40,16 +44,18 @@ class SensorFit:
         blur = _blur(grid, TIMING_STEPS + timing_error * np.maximum(arrival - grid.middles, 0))
         self._blur = (blur / self._likelihood.without_source).astype(np.float32)
 
-    def relative_to_no_source(self, responses: Responses, node: int) -> np.ndarray | None:
+    def relative_to_no_source(
+        self, responses: Responses, node: int, guesses: slice = slice(None)
+    ) -> np.ndarray | None:
         """None where the node's water never reaches the sensor."""
-        row = responses.row[node, :, self._columns].copy()
+        row = responses.row[node, guesses, self._columns].copy()
         if row.max() < 0:
             return None
         sharp = self._likelihood.table(responses.cumulative, row)
         return (self._blur @ sharp.reshape(len(sharp), -1)).reshape(sharp.shape)
 
     def contradicts(self, ratio: float) -> bool:
-        return ratio < 30 if self._clear else ratio < 0.01
+        return ratio < (self._likelihood.without_source**-EXPLAINED_SHARE if self._clear else QUIET_ODDS)
 
 
 def weigh(
@@ -67,20 +73,38 @@ def weigh(
         first += len(own)
     nodes = responses.candidates
     log_weight, draws = np.empty(len(nodes)), np.empty((len(nodes), DRAWS, 3), np.int16)
-    contradicted = []
+    strength_g_s = np.empty(len(nodes))
     for index, node in enumerate(nodes):
         ratios = [sensor.relative_to_no_source(responses, node) for sensor in sensors]
         joint, log_scale = _product(grid.prior, ratios)
         log_weight[index] = np.log(joint.sum()) + log_scale
         draws[index] = _even_draws(joint)
-        best = joint.argmax()
-        at_best = [1.0 if ratio is None else ratio.flat[best] for ratio in ratios]
-        contradicted.append([s.node for s, r in zip(sensors, at_best, strict=True) if s.contradicts(r)])
+        weaker = np.cumsum(joint.sum(axis=0).sum(axis=0))
+        strength_g_s[index] = grid.strength_g_s[np.searchsorted(weaker, weaker[-1] / 2)]
     probability = node_prior[nodes] * np.exp(TRUST * (log_weight - log_weight.max()))
     probability /= probability.sum()
     order = np.argsort(-probability, kind="stable")
-    plausible = [contradicted[index] for index in order if probability[index] > 0.01 * probability.max()]
-    return Posterior(nodes[order], probability[order], draws[order], min(plausible, key=len))
+    unexplained = _unexplained(sensors, responses, grid, nodes[order[:EXAMINED]])
+    return Posterior(nodes[order], probability[order], draws[order], strength_g_s[order], unexplained)
+
+
+def _unexplained(
+    sensors: Sequence[SensorFit], responses: Responses, grid: Grid, nodes: np.ndarray
+) -> list[int]:
+    """The weighing lets each sensor favour its own guess at demand; an explanation gets only one."""
+    fewest = [sensor.node for sensor in sensors]
+    for node, guess in product(nodes, range(responses.row.shape[1])):
+        ratios = [
+            sensor.relative_to_no_source(responses, node, slice(guess, guess + 1)) for sensor in sensors
+        ]
+        best = _product(grid.prior, ratios)[0].argmax()
+        at_best = [1.0 if ratio is None else ratio.flat[best] for ratio in ratios]
+        fewest = min(
+            [s.node for s, r in zip(sensors, at_best, strict=True) if s.contradicts(r)], fewest, key=len
+        )
+        if not fewest:
+            break
+    return fewest
 
 
 def _blur(grid: Grid, error_steps: np.ndarray) -> np.ndarray:

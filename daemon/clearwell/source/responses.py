@@ -68,7 +68,7 @@ def respond(
 def _reached(
     operator: Operator, windows: Sequence[Window], candidates: np.ndarray, faintest: float
 ) -> np.ndarray:
-    """One forward pass from all candidates at once spares a backward pass for each window that they all miss."""
+    """One forward pass from all candidates spares a backward pass for each window that they miss."""
     always = [Injection(node, operator.edges_s[0], operator.edges_s[-1], 1.0) for node in candidates]
     seen = forward(operator, [always], record=[window.node for window in windows]).concentration
     return np.array([seen[w.steps, column, 0].mean() > faintest for column, w in enumerate(windows)], bool)

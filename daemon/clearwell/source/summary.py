@@ -21,16 +21,16 @@ def credible_count(posterior: Posterior, share: float = CREDIBLE) -> int:
 
 def suspects(network: Network, posterior: Posterior, grid: Grid, now_s: float) -> list[Suspect]:
     count = credible_count(posterior, LISTED)
-    start_s, duration_s, strength_g_s = _values(posterior.draws[:count], grid)
+    start_s, duration_s, _ = _values(posterior.draws[:count], grid)
     ongoing = (start_s + duration_s > now_s).mean(axis=1)
-    start_s, duration_s, strength_g_s = (np.median(v, axis=1) for v in (start_s, duration_s, strength_g_s))
+    start_s, duration_s = np.median(start_s, axis=1), np.median(duration_s, axis=1)
     return [
         Suspect(
             network.node_ids[posterior.nodes[i]],
             float(posterior.probability[i]),
             int(start_s[i]),
             int(duration_s[i]),
-            float(strength_g_s[i]),
+            float(posterior.strength_g_s[i]),
             float(ongoing[i]),
         )
         for i in range(count)
@@ -52,7 +52,7 @@ def even_draws(
     injections = []
     for rank, pick in zip(ranks, (quantiles * DRAWS).astype(int), strict=True):
         start_s, duration_s, strength_g_s = _values(posterior.draws[rank], grid)
-        rate = np.median(strength_g_s) if typical_strength else strength_g_s[pick]
+        rate = posterior.strength_g_s[rank] if typical_strength else strength_g_s[pick]
         start, end = int(start_s[pick]), int(start_s[pick] + duration_s[pick])
         injections.append(Injection(int(posterior.nodes[rank]), start, end, float(rate)))
     return injections
