@@ -72,7 +72,7 @@ def sheet(page, name):
     """One of the map's canvases, once it is at rest: a checksum and a count of its coloured pixels."""
     return page.evaluate(
         """async (index) => {
-            await new Promise((resolve) => setTimeout(resolve, 150));
+            await new Promise((resolve) => setTimeout(resolve, 50));
             await new Promise((resolve) => requestAnimationFrame(() => requestAnimationFrame(resolve)));
             const canvas = document.querySelectorAll("#map canvas")[index];
             const copy = new OffscreenCanvas(canvas.width, canvas.height).getContext("2d");

@@ -7,6 +7,7 @@ from datetime import datetime
 import pytest
 from playwright.sync_api import expect
 
+from clearwell.times import rfc3339
 from clearwell_adapters.console.operators import add_operator
 from clearwell_adapters.store.history import History
 from tests.console.browser import chromium, confirm, console, find, press, sheet
@@ -152,12 +153,22 @@ def the_work_order_follows_the_plan(page, rig, plan):
                 visits.filter(has_text=f"{datetime.fromisoformat(action[end]):%a %H:%M}").first
             ).to_be_visible()
 
-    press(page, "Withdraw")
+    expect(order.locator("#restore")).to_have_count(0)
+
+    send(rig.client, range(12, 19), poisoned=["181"])
+    rig.client.wait_until_handled(time_of(18))
+    begun = [action for action in plan["actions"] if action["start"] < rfc3339(time_of(18))]
+    assert begun
+    in_force = rig.client.last("plan")["revision_in_force"]
+    page.locator(f"[data-do=reject][data-revision='{in_force}']").click()
     confirm(page, "Withdraw")
     wait_for(lambda: not controls(rig.client), "the devices to return to normal")
     expect(order.locator("#warning")).to_contain_text("Outdated")
-    order.reload()
-    expect(order.locator("#order .stamp")).to_have_text("Rejected: do not carry out")
+    order.goto(order.url.partition("?")[0])
+    expect(order.locator("#order .stamp")).to_contain_text("every device is to be back to normal")
+    expect(order.locator("#steps")).to_have_count(0)
+    for action in begun:
+        expect(order.locator("#restore")).to_contain_text(f"{action['device']} {action['id']}")
     order.close()
 
 
@@ -169,7 +180,7 @@ def sample_shelve_and_close(page, rig):
     assert "255 has 1.25 mg/L" in rig.client.wait("reply", verb="sample")["reason"]
     press(page.locator("#place"), "Shelve")
     confirm(page, "Shelve")
-    expect(page.locator("#alarms")).to_contain_text("255 is shelved until Mon 13:55")
+    expect(page.locator("#alarms")).to_contain_text("255 is shelved until Mon 14:30")
     press(page, "Unshelve")
     expect(page.locator("#alarms")).not_to_contain_text("is shelved")
     press(page, "Close incident")

@@ -1,12 +1,13 @@
 """What the console reads from the machine. These run on the loop's thread, so they only gather."""
 
 from collections.abc import Iterable
-from urllib.parse import unquote
 
 from clearwell.response.plan import action_payload
+from clearwell.service.dispatch import topic_level
 from clearwell.service.events import Json
 from clearwell.service.machine import Machine
-from clearwell.times import rfc3339
+from clearwell.service.works import Works
+from clearwell.times import DAY, rfc3339
 
 
 def state(machine: Machine) -> Json:
@@ -35,12 +36,17 @@ def plan(machine: Machine) -> Json:
         "valid_until": rfc3339(in_force.valid_until_s),
         "actions": [action_payload(action) for action in in_force.entries],
     }
-    ordered = [
-        {"device": topic.split("/")[1], "id": unquote(topic.split("/", 2)[2])}
-        for topic, payload in works.outputs.retained.items()
-        if topic.startswith("control/") and latest and payload["plan_id"] == latest["plan_id"]
+    return {"latest": latest, "in_force": followed, "moved": _moved(works)}
+
+
+def _moved(works: Works) -> list[Json]:
+    """The devices that were out of their normal state within a day. A pump counts only if it had orders."""
+    recently = {action[:2] for action in works.devices.actual(works.now_s - DAY, works.now_s + 1)}
+    return [
+        {"device": device, "id": name}
+        for device, name in sorted(recently)
+        if device != "pump" or f"control/pump/{topic_level(name)}" in works.outputs.retained
     ]
-    return {"latest": latest, "in_force": followed, "ordered": ordered}
 
 
 def forecast(machine: Machine) -> Json | None:

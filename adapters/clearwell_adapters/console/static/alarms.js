@@ -16,55 +16,116 @@ export const commaSeparated = (items) => items.map((item, index) => [index > 0 &
 export function alarmList({ state, down }) {
   const unseen = (alarm) => Number(alarm.state === "raised");
   const alarms = [...state.alarms].sort(
-    (a, b) => urgency(a.kind) - urgency(b.kind) || unseen(b) - unseen(a) || ms(b.raised_at) - ms(a.raised_at));
+    (a, b) => urgency(a.kind) - urgency(b.kind) || unseen(b) - unseen(a) || ms(b.raised_at) - ms(a.raised_at),
+  );
   const fresh = alarms.filter(unseen).length;
   const tally = alarms.length ? `${alarms.length} active, ${fresh} not acknowledged` : "none active";
   return [
     h("h2", null, "Alarms ", h("small", null, tally)),
-    h("ul", { class: "alarms" },
+    h(
+      "ul",
+      { class: "alarms" },
       alarms.slice(0, MOST_ALARMS).map((alarm) => alarmItem(alarm, down)),
       alarms.length > MOST_ALARMS && h("li", null, `and ${alarms.length - MOST_ALARMS} more`),
       state.shelved.map(({ sensor, until }) =>
-        h("li", { "data-key": `shelved ${sensor}` }, icon("shelved"),
+        h(
+          "li",
+          { "data-key": `shelved ${sensor}` },
+          icon("shelved"),
           h("div", null, "Sensor ", placeButton(sensor), ` is shelved until ${when(until)}`),
-          h("div", null, button("Unshelve", "unshelve", { sensor }, { disabled: down }))))),
+          h("div", null, button("Unshelve", "unshelve", { sensor }, { disabled: down })),
+        ),
+      ),
+    ),
   ];
 }
 
 function alarmItem(alarm, disabled) {
   const { alarm_id, kind, sensor } = alarm;
   const fresh = alarm.state === "raised";
-  return h("li", { "data-key": alarm_id, class: `${kind} ${alarm.state}` },
+  return h(
+    "li",
+    { "data-key": alarm_id, class: `${kind} ${alarm.state}` },
     icon(kind),
-    h("div", null, h("strong", null, ALARM_KINDS[kind]), " at ", placeButton(sensor), " ", h("small", null, when(alarm.raised_at))),
-    h("div", null,
-      fresh ? button("Acknowledge", "acknowledge", { alarm: alarm_id }, { disabled }) : h("small", null, "acknowledged"), " ",
-      button("Shelve", "shelve", { sensor }, { disabled })),
-    h("p", null, sentence(alarm.reason)));
+    h(
+      "div",
+      null,
+      h("strong", null, ALARM_KINDS[kind]),
+      " at ",
+      placeButton(sensor),
+      " ",
+      h("small", null, when(alarm.raised_at)),
+    ),
+    h(
+      "div",
+      null,
+      fresh
+        ? button("Acknowledge", "acknowledge", { alarm: alarm_id }, { disabled })
+        : h("small", null, "acknowledged"),
+      " ",
+      button("Shelve", "shelve", { sensor }, { disabled }),
+    ),
+    h("p", null, sentence(alarm.reason)),
+  );
 }
 
 export function incidentPanel({ state, incident, now, down }) {
   if (!incident) {
     const past = state.incident;
-    const ending = past && ` The last one ended ${when(past.closed_at)}, ${span((now - ms(past.closed_at)) / 1000)} ago: ${past.reason}.`;
-    return [h("h2", null, "Incident ", h("small", null, "none open")), past && h("p", { class: "quiet" }, ending)];
+    const ending =
+      past &&
+      ` The last one ended ${when(past.closed_at)}, ${span((now - ms(past.closed_at)) / 1000)} ago: ${past.reason}.`;
+    return [
+      h("h2", null, "Incident ", h("small", null, "none open")),
+      past && h("p", { class: "quiet" }, ending),
+    ];
   }
   const { sources, credible_set, sample_at, pinned, problem } = incident;
-  const source = (each) => row(each.node,
-    placeButton(each.node), each.node === pinned ? "pinned" : percent(each.probability), when(each.start),
-    `${figure(each.strength_g_s)} g/s`, percent(each.ongoing_probability));
+  const source = (each) =>
+    row(
+      each.node,
+      placeButton(each.node),
+      each.node === pinned ? "pinned" : percent(each.probability),
+      when(each.start),
+      `${figure(each.strength_g_s)} g/s`,
+      percent(each.ongoing_probability),
+    );
   return [
-    h("h2", null, "Incident ", h("small", null, `open since ${when(incident.opened_at)}`),
-      button("Close incident", "close", { incident: incident.incident_id }, { disabled: down })),
+    h(
+      "h2",
+      null,
+      "Incident ",
+      h("small", null, `open since ${when(incident.opened_at)}`),
+      button("Close incident", "close", { incident: incident.incident_id }, { disabled: down }),
+    ),
     problem && h("p", { class: "caution" }, icon("stale"), sentence(problem)),
-    !problem && sources.length > 0 && !incident.explained &&
+    !problem &&
+      sources.length > 0 &&
+      !incident.explained &&
       h("p", { class: "caution" }, icon("stale"), "No single source explains every reading."),
     sources.length
-      ? table(["Likely source", "Chance", "Since", "Strength", "Still on"], sources.slice(0, SOURCES_LISTED).map(source))
+      ? table(
+          ["Likely source", "Chance", "Since", "Strength", "Still on"],
+          sources.slice(0, SOURCES_LISTED).map(source),
+        )
       : !problem && h("p", null, "Locating the source…"),
-    h("p", null,
-      pinned ? ["The source is pinned to ", placeButton(pinned), ". ", button("Unpin", "unpin", {}, { disabled: down }), " "]
+    h(
+      "p",
+      null,
+      pinned
+        ? [
+            "The source is pinned to ",
+            placeButton(pinned),
+            ". ",
+            button("Unpin", "unpin", {}, { disabled: down }),
+            " ",
+          ]
         : credible_set.length > 0 && `90 % sure of ${count(credible_set.length, "node")}. `,
-      sample_at.length > 0 && ["A grab sample would tell most at ", commaSeparated(sample_at.map((id) => placeButton(id))), "."]),
+      sample_at.length > 0 && [
+        "A grab sample would tell most at ",
+        commaSeparated(sample_at.map((id) => placeButton(id))),
+        ".",
+      ],
+    ),
   ];
 }

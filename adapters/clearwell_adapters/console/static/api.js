@@ -32,11 +32,19 @@ export function adoptLinkedToken() {
 export const get = (path, query) => request(query ? `${path}?${new URLSearchParams(query)}` : path, {});
 
 export const post = (path, fields) =>
-  request(path, { method: "POST", body: JSON.stringify(fields), headers: { "Content-Type": "application/json" } });
+  request(path, {
+    method: "POST",
+    body: JSON.stringify(fields),
+    headers: { "Content-Type": "application/json" },
+  });
 
 async function request(path, options, token = sessionStorage.getItem(TOKEN)) {
   const headers = { ...options.headers, ...(token && { Authorization: `Bearer ${token}` }) };
-  const response = await fetch(`api/v1/${path}`, { ...options, headers, signal: AbortSignal.timeout(PATIENCE_MS) });
+  const response = await fetch(`api/v1/${path}`, {
+    ...options,
+    headers,
+    signal: AbortSignal.timeout(PATIENCE_MS),
+  });
   if (response.ok) return response.json();
   const body = await response.json().catch(() => ({}));
   throw new Refused(response.status, body.error ?? body.reason ?? `the answer was ${response.status}`);

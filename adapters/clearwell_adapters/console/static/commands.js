@@ -1,50 +1,50 @@
 // What an operator can do. A dialog is built once from what was on the screen, and sends exactly that.
 
 import * as api from "./api.js";
-import { byId, h, row, table } from "./dom.js";
-import { count, date, fullOrder, isDosing, isLive, MINUTE, reasoned, sentence, undoing, when } from "./words.js";
+import { ask, toast, whyFailed } from "./dialog.js";
+import { h, row, table } from "./dom.js";
+import {
+  count,
+  date,
+  fullOrder,
+  isDosing,
+  isLive,
+  MINUTE,
+  reasoned,
+  sentence,
+  undoing,
+  when,
+} from "./words.js";
 
-const TOAST_MS = 8000;
-let toastTimer;
-
-export function toast(text, failed = false) {
-  Object.assign(byId("toast"), { textContent: text, hidden: false, className: failed ? "failed" : "" });
-  clearTimeout(toastTimer);
-  toastTimer = setTimeout(() => (byId("toast").hidden = true), TOAST_MS);
-}
-
-const field = (label, name, attributes) => h("label", null, label, h("input", { name, autocomplete: "off", ...attributes }));
-const number = (label, name, attributes) => field(label, name, { type: "number", step: "any", required: true, ...attributes });
+const field = (label, name, attributes) =>
+  h("label", null, label, h("input", { name, autocomplete: "off", ...attributes }));
+const number = (label, name, attributes) =>
+  field(label, name, { type: "number", step: "any", required: true, ...attributes });
 const note = () => field("Note for the audit trail (optional)", "note", { maxlength: 1000 });
 
-const whyFailed = (error) => error instanceof api.Refused
-  ? `Refused: ${error.message}.`
-  : "The daemon did not answer, so this may or may not have been done. Look at the log once the link is back.";
-
 export class Commands {
-  #outdated = null;
-
   constructor(feed, onInjected) {
     Object.assign(this, { feed, onInjected });
   }
 
-  /** Called as the state changes: a dialog about something that has moved on can only be cancelled. */
-  review() {
-    const why = byId("dialog").open && this.#outdated?.();
-    if (!why) return;
-    byId("dialog").querySelector(".error").textContent = why;
-    byId("dialog").querySelector("[type=submit]").disabled = true;
-  }
-
   signIn() {
-    return this.#ask({
+    return ask({
       title: "Sign in",
       body: [
         field("Operator's token", "token", { type: "password", required: true, autofocus: true }),
-        h("p", { class: "quiet" }, "To make one, run ", h("code", null, "clearwell operator add CONFIG NAME"), " where the daemon runs."),
+        h(
+          "p",
+          { class: "quiet" },
+          "To make one, run ",
+          h("code", null, "clearwell operator add CONFIG NAME"),
+          " where the daemon runs.",
+        ),
       ],
       confirm: "Sign in",
-      send: async ({ token }) => (this.feed.operator = await api.signIn(token.trim())),
+      send: async ({ token }) => {
+        this.feed.operator = await api.signIn(token.trim());
+        this.feed.refresh();
+      },
     });
   }
 
@@ -55,7 +55,8 @@ export class Commands {
 
   approve({ plan, revision }) {
     const shown = this.#revision(plan, revision);
-    const inForce = shown.plan_id === this.feed.plans.in_force?.plan_id ? this.feed.plans.in_force.actions : [];
+    const inForce =
+      shown.plan_id === this.feed.plans.in_force?.plan_id ? this.feed.plans.in_force.actions : [];
     const kept = new Set(shown.actions.map(undoing));
     const dropped = new Set(inForce.filter((action) => Date.parse(action.end) > this.feed.now).map(undoing));
     const rows = [
@@ -66,10 +67,12 @@ export class Commands {
       title: `Approve revision ${revision} of the ${isDosing(shown) ? "doses" : "plan"}?`,
       body: [
         h("p", null, `${count(shown.actions.length, "action")} will go to the devices at once.`),
-        h("div", { class: "scrolls", tabindex: 0 }, table(["Action", "From", "Until"], rows)), note(),
+        h("div", { class: "scrolls", tabindex: 0 }, table(["Action", "From", "Until"], rows)),
+        note(),
       ],
       confirm: "Approve",
-      outdated: () => this.#revision(plan, revision)?.status !== "awaiting_approval" &&
+      outdated: () =>
+        this.#revision(plan, revision)?.status !== "awaiting_approval" &&
         `Revision ${revision} no longer awaits approval. Cancel, and look at the plan as it is now.`,
     });
   }
@@ -78,15 +81,23 @@ export class Commands {
     const shown = this.#revision(plan, revision);
     const { status, revision: number, plan_id } = shown;
     const verb = status === "in_force" ? "Withdraw" : "Reject";
-    const effect = status === "in_force" ? "Every device that follows it returns to normal at once." : "It will not be sent to the devices.";
-    const next = isDosing(shown) ? "" : " A new plan follows in about 15 minutes, and moves nothing without approval.";
+    const effect =
+      status === "in_force"
+        ? "Every device that follows it returns to normal at once."
+        : "It will not be sent to the devices.";
+    const next = isDosing(shown)
+      ? ""
+      : " A new plan follows in about 15 minutes, and moves nothing without approval.";
     return this.#command("reject", () => ({ plan_id, revision: number }), {
       title: `${verb} revision ${revision} of the ${isDosing(shown) ? "doses" : "plan"}?`,
       body: [h("p", null, effect + next), note()],
       confirm: verb,
       outdated: () => {
         const now = this.#revision(plan, revision);
-        return !(isLive(now) && now.status === status) && `Revision ${revision} has changed meanwhile. Cancel, and look again.`;
+        return (
+          !(isLive(now) && now.status === status) &&
+          `Revision ${revision} has changed meanwhile. Cancel, and look again.`
+        );
       },
     });
   }
@@ -103,8 +114,13 @@ export class Commands {
     return this.#command("shelve", ({ hours }) => ({ sensor, duration_h: Number(hours) }), {
       title: `Shelve sensor ${sensor}?`,
       body: [
-        h("p", null, "Its alarms end, and it raises none until the time is up: contamination there goes unseen."),
-        number("Hours", "hours", { value: 4, min: 0.1, max: 720 }), note(),
+        h(
+          "p",
+          null,
+          "Its alarms end, and it raises none until the time is up: contamination there goes unseen.",
+        ),
+        number("Hours", "hours", { value: 4, min: 0.1, max: 720 }),
+        note(),
       ],
       confirm: "Shelve",
     });
@@ -128,13 +144,17 @@ export class Commands {
 
   sample({ node }) {
     const { now } = this.feed;
-    const fields = ({ chlorine, ago }) =>
-      ({ node, chlorine_mg_l: Number(chlorine), taken_at: new Date(now - ago * MINUTE).toISOString() });
+    const fields = ({ chlorine, ago }) => ({
+      node,
+      chlorine_mg_l: Number(chlorine),
+      taken_at: new Date(now - ago * MINUTE).toISOString(),
+    });
     return this.#command("sample", fields, {
       title: `Grab sample at node ${node}`,
       body: [
         number("Free chlorine, mg/L", "chlorine", { min: 0, max: 20, autofocus: true }),
-        number(`Taken how many minutes before ${date(now)}`, "ago", { value: 0, min: 0, max: 2880 }), note(),
+        number(`Taken how many minutes before ${date(now)}`, "ago", { value: 0, min: 0, max: 2880 }),
+        note(),
       ],
       confirm: "Add sample",
     });
@@ -143,7 +163,10 @@ export class Commands {
   close({ incident }) {
     return this.#command("close", () => ({ incident_id: incident }), {
       title: "Close the incident?",
-      body: [h("p", null, "Every device returns to normal at once, and the water-quality alarms are cleared."), note()],
+      body: [
+        h("p", null, "Every device returns to normal at once, and the water-quality alarms are cleared."),
+        note(),
+      ],
       confirm: "Close incident",
       outdated: () => this.feed.incident?.incident_id !== incident && "That incident is no longer open.",
     });
@@ -151,12 +174,18 @@ export class Commands {
 
   async inject({ node }) {
     if (!(await this.#signedIn())) return;
-    await this.#ask({
+    await ask({
       title: `Inject a contaminant at node ${node}`,
       body: [
-        h("p", null, "Only the simulated town is told. Clearwell has to find out from its sensors, and cannot if none lies downstream."),
-        this.feed.incident && h("p", null, "An incident is open already, and Clearwell looks for one source at a time."),
-        number("Rate, g/s", "rate", { value: 4, min: 0.01, max: 10000 }), number("Hours", "hours", { value: 6, min: 0.1, max: 48 }),
+        h(
+          "p",
+          null,
+          "Only the simulated town is told. Clearwell has to find out from its sensors, and cannot if none lies downstream.",
+        ),
+        this.feed.incident &&
+          h("p", null, "An incident is open already, and Clearwell looks for one source at a time."),
+        number("Rate, g/s", "rate", { value: 4, min: 0.01, max: 10000 }),
+        number("Hours", "hours", { value: 6, min: 0.1, max: 48 }),
       ],
       confirm: "Inject",
       send: async ({ rate, hours }) => {
@@ -168,7 +197,9 @@ export class Commands {
 
   #revision(planId, number) {
     const { plans, state } = this.feed;
-    return [plans.latest, plans.in_force, state.dosing].find((each) => each?.plan_id === planId && each.revision === Number(number));
+    return [plans.latest, plans.in_force, state.dosing].find(
+      (each) => each?.plan_id === planId && each.revision === Number(number),
+    );
   }
 
   async #signedIn() {
@@ -177,11 +208,15 @@ export class Commands {
 
   async #command(verb, fields, dialog) {
     if (!(await this.#signedIn())) return;
-    await this.#ask({ ...dialog, send: (values) => this.#post(`operator/${verb}`, { ...fields(values), note: values.note }) });
+    await ask({
+      ...dialog,
+      send: (values) => this.#post(`operator/${verb}`, { ...fields(values), note: values.note }),
+    });
   }
 
   async #atOnce(verb, fields) {
-    if (await this.#signedIn()) await this.#post(`operator/${verb}`, fields).catch((error) => toast(whyFailed(error), true));
+    if (await this.#signedIn())
+      await this.#post(`operator/${verb}`, fields).catch((error) => toast(whyFailed(error), true));
   }
 
   async #post(path, fields) {
@@ -190,40 +225,8 @@ export class Commands {
     } catch (error) {
       if (error.status === 401) this.feed.forgetOperator();
       throw error;
-    }
-    this.feed.refresh();
-  }
-
-  /** Resolves to whether it was sent and accepted. A refusal keeps the dialog, and what was typed. */
-  #ask({ title, body, confirm, send, outdated = null }) {
-    const dialog = byId("dialog");
-    const [cancel, submit] = [h("button", { type: "button" }, "Cancel"), h("button", { type: "submit", class: "primary" }, confirm)];
-    const error = h("p", { class: "error", role: "alert" });
-    const form = h("form", null, h("h2", { id: "dialog-title" }, title), body, error, h("div", { class: "decision" }, cancel, submit));
-    let done = false;
-    cancel.addEventListener("click", () => dialog.close());
-    form.addEventListener("submit", async (event) => {
-      event.preventDefault();
-      submit.disabled = true;
-      try {
-        await send(Object.fromEntries(new FormData(form)));
-        done = true;
-        if (form.isConnected) dialog.close();
-      } catch (failure) {
-        if (dialog.open && form.isConnected) error.textContent = whyFailed(failure);
-        else toast(whyFailed(failure), true);
-        submit.disabled = false;
-      }
+    } finally {
       this.feed.refresh();
-    });
-    dialog.replaceChildren(form);
-    dialog.showModal();
-    if (!form.querySelector("[autofocus]")) cancel.focus(); // so that Enter, pressed twice, decides nothing
-    this.#outdated = outdated;
-    this.review();
-    return new Promise((resolve) => dialog.addEventListener("close", () => {
-      form.reset();
-      resolve(done);
-    }, { once: true }));
+    }
   }
 }

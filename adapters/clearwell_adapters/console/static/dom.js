@@ -21,16 +21,27 @@ function fill(element, attributes, children) {
 
 /** A button for `actions[name]`, which is handed `data`. */
 export function button(label, name, data = {}, attributes = {}) {
-  const carried = Object.fromEntries(Object.entries(data).map(([key, value]) => [`data-${key}`, String(value)]));
+  const carried = Object.fromEntries(
+    Object.entries(data).map(([key, value]) => [`data-${key}`, String(value)]),
+  );
   return h("button", { type: "button", "data-do": name, ...carried, ...attributes }, label);
 }
 
 export function table(headings, rows, attributes) {
-  const head = h("tr", null, headings.map((heading) => h("th", { scope: "col" }, heading)));
+  const head = h(
+    "tr",
+    null,
+    headings.map((heading) => h("th", { scope: "col" }, heading)),
+  );
   return h("table", attributes, h("thead", null, head), h("tbody", null, rows));
 }
 
-export const row = (key, ...cells) => h("tr", { "data-key": key }, cells.map((cell) => h("td", null, cell)));
+export const row = (key, ...cells) =>
+  h(
+    "tr",
+    { "data-key": key },
+    cells.map((cell) => h("td", null, cell)),
+  );
 
 /** Make `parent` hold these children, touching only what differs, so that focus and selection survive. */
 export function show(parent, ...children) {

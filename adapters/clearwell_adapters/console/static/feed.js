@@ -11,7 +11,7 @@ const SILENT_MS = 6000; // with no answer for this long, the link counts as down
 export class Feed {
   state = null;
   graph = null;
-  plans = { latest: null, in_force: null, ordered: [] };
+  plans = { latest: null, in_force: null, moved: [] };
   forecast = null;
   chlorine = null;
   log = [];
@@ -72,7 +72,8 @@ export class Feed {
     } catch (error) {
       this.locked = error.status === 401;
       if (this.locked) this.forgetOperator();
-      this.failure = error instanceof api.Refused && error.status !== 404 ? error.message : "it does not answer";
+      this.failure =
+        error instanceof api.Refused && error.status !== 404 ? error.message : "it does not answer";
       return;
     }
     this.onChange();

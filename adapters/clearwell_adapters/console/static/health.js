@@ -4,11 +4,21 @@ import { button, h } from "./dom.js";
 import { icon } from "./symbols.js";
 import { count, date, sentence, span } from "./words.js";
 
-export const ALARM_KINDS = { water_quality: "Water quality", low_residual: "Low residual", sensor_fault: "Sensor fault" };
+export const ALARM_KINDS = {
+  water_quality: "Water quality",
+  low_residual: "Low residual",
+  sensor_fault: "Sensor fault",
+};
 const CONDITIONS = [...Object.keys(ALARM_KINDS), "stale", "shelved", "sensor"];
 export const urgency = (condition) => CONDITIONS.indexOf(condition);
 
-const MODES = { advisory: "Advisory: nothing is sent", approval: "Plans need approval", automatic: "Automatic control" };
+const byNumber = new Intl.Collator("en", { numeric: true }).compare;
+
+const MODES = {
+  advisory: "Advisory: nothing is sent",
+  approval: "Plans need approval",
+  automatic: "Automatic control",
+};
 
 /** On the data clock time stops with the readings, so the wait for them is counted too. */
 const ageOf = (state, signal) => signal.age_s + (state.clock === "data" ? state.quiet_s : 0);
@@ -26,7 +36,7 @@ export function signals(state) {
     return { ...signal, age_s, stale, condition: worst.get(`${signal.parameter} ${signal.id}`) ?? quiet };
   });
   const rank = (signal) => 2 * urgency(signal.condition) + (signal.parameter !== "chlorine");
-  return judged.sort((a, b) => rank(a) - rank(b) || (a.id < b.id ? -1 : a.id > b.id ? 1 : 0));
+  return judged.sort((a, b) => rank(a) - rank(b) || byNumber(a.id, b.id));
 }
 
 /** What is wrong with the picture itself, as `[heading, explanation]`. */
@@ -40,12 +50,18 @@ export function doubts(feed, judged) {
   if (!state) return [];
   const found = [];
   if (!state.broker_connected) {
-    found.push(["No link to the broker", "No readings arrive, and no schedule reaches a device until it is back."]);
+    found.push([
+      "No link to the broker",
+      "No readings arrive, and no schedule reaches a device until it is back.",
+    ]);
   }
-  const ages = judged.filter((signal) => signal.parameter !== "level").map((signal) => signal.age_s ?? Infinity);
+  const ages = judged
+    .filter((signal) => signal.parameter !== "level")
+    .map((signal) => signal.age_s ?? Infinity);
   const newest = ages.reduce((a, b) => Math.min(a, b), Infinity);
   if (newest === Infinity) found.push(["No data", "No water-quality reading has arrived yet."]);
-  else if (newest > state.stale_after_s) found.push(["Stale data", `The newest reading is ${span(newest)} old.`]);
+  else if (newest > state.stale_after_s)
+    found.push(["Stale data", `The newest reading is ${span(newest)} old.`]);
   for (const problem of state.problems.filter((each) => !each.includes("broker"))) {
     found.push(["Daemon fault", sentence(problem)]);
   }
@@ -56,7 +72,14 @@ export function doubts(feed, judged) {
 export const banners = (found) =>
   found.map(([heading, text]) =>
     // The explanation counts seconds, which a screen reader should not announce each time.
-    h("p", { class: "banner" }, icon("stale"), h("strong", null, heading), h("span", { "aria-live": "off" }, text)));
+    h(
+      "p",
+      { class: "banner" },
+      icon("stale"),
+      h("strong", null, heading),
+      h("span", { "aria-live": "off" }, text),
+    ),
+  );
 
 /** `[symbol or null, text]`. It says "normal" only when that is known. */
 export function verdict(feed, judged, found) {
@@ -80,8 +103,18 @@ export function facts(feed) {
   return [
     state && h("span", null, MODES[state.control_mode]),
     state?.time &&
-      h("span", { id: "clock" }, h("strong", null, date(state.time)), state.clock === "data" && ` (data clock${standing})`),
-    h("span", { id: "who", "data-key": "who" }, operator && h("bdi", null, operator), " ",
-      operator ? button("Sign out", "signOut") : button("Sign in", "signIn")),
+      h(
+        "span",
+        { id: "clock" },
+        h("strong", null, date(state.time)),
+        state.clock === "data" && ` (data clock${standing})`,
+      ),
+    h(
+      "span",
+      { id: "who", "data-key": "who" },
+      operator && h("bdi", null, operator),
+      " ",
+      operator ? button("Sign out", "signOut") : button("Sign in", "signIn"),
+    ),
   ];
 }

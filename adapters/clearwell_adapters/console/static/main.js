@@ -2,7 +2,8 @@
 
 import { alarmList, incidentPanel } from "./alarms.js";
 import * as api from "./api.js";
-import { Commands, toast } from "./commands.js";
+import { Commands } from "./commands.js";
+import { reviewDialog, toast } from "./dialog.js";
 import { button, byId, show } from "./dom.js";
 import { Feed } from "./feed.js";
 import * as health from "./health.js";
@@ -16,7 +17,20 @@ import { Trends } from "./trends.js";
 import { isLive } from "./words.js";
 
 const LAYERS = { chlorine: "Chlorine", plan: "Plume with the plan", no_action: "Plume with no action" };
-const COMMANDS = ["signIn", "signOut", "approve", "reject", "acknowledge", "shelve", "unshelve", "pin", "unpin", "sample", "close", "inject"];
+const COMMANDS = [
+  "signIn",
+  "signOut",
+  "approve",
+  "reject",
+  "acknowledge",
+  "shelve",
+  "unshelve",
+  "pin",
+  "unpin",
+  "sample",
+  "close",
+  "inject",
+];
 const CARD_PX = 340; // a place under the card sends it to the other side
 const PANELS_AFTER_MS = 150; // while the slider moves, the map comes first
 
@@ -58,7 +72,10 @@ const actions = {
 function pick(place) {
   const at = place && feed.graph.find(place.kind, place.id);
   const { x, scale, width } = map.view;
-  byId("place").classList.toggle("aside", Boolean(at) && (at[0] - x) * scale > Math.max(width / 2 - CARD_PX, 0));
+  byId("place").classList.toggle(
+    "aside",
+    Boolean(at) && (at[0] - x) * scale > Math.max(width / 2 - CARD_PX, 0),
+  );
   chosen.picked = place;
   render();
   feed.refresh();
@@ -116,26 +133,36 @@ function render() {
   byId("place").hidden = !chosen.picked;
   show(byId("place"), chosen.picked && placeCard(feed, judged, chosen.picked, timebar.frame));
   renderMap();
-  commands.review();
+  reviewDialog();
 }
 
 function renderMap() {
   const { graph, state, forecast } = feed;
   if (map.graph !== graph) map.setGraph(graph);
   const { latest } = feed.plans;
-  const layer = forecast ? chosen.layer ?? (isLive(latest) ? "plan" : "no_action") : "chlorine";
+  const layer = forecast ? (chosen.layer ?? (isLive(latest) ? "plan" : "no_action")) : "chlorine";
   const field = scene.field(graph, layer, feed.chlorine, state.minimum_mg_l, forecast, timebar.frame);
   const marks = scene.marks(feed, judged, { ...chosen, layer, time: timebar.time });
   map.setScene({ field, marks });
   timebar.render();
   byId("fit-incident").hidden = !feed.incident;
   show(byId("legend"), scene.legend(field, marks));
-  show(byId("layers"), forecast && Object.entries(LAYERS).map(([name, label]) =>
-    button(label, "layer", { layer: name }, { "aria-pressed": String(name === layer) })));
-  show(byId("map-hint"),
-    layer === "plan" && !isLive(latest) && `Revision ${latest?.revision} is ${latest?.status}, and is not followed. `,
+  show(
+    byId("layers"),
+    forecast &&
+      Object.entries(LAYERS).map(([name, label]) =>
+        button(label, "layer", { layer: name }, { "aria-pressed": String(name === layer) }),
+      ),
+  );
+  show(
+    byId("map-hint"),
+    layer === "plan" &&
+      latest &&
+      !isLive(latest) &&
+      `Revision ${latest.revision} is ${latest.status}, and is not followed. `,
     graph.schematic && "Schematic: the model has no coordinates. ",
-    state.demo && "Demo: click a node to inject a contaminant there.");
+    state.demo && "Demo: click a node to inject a contaminant there.",
+  );
 }
 
 document.addEventListener("click", (event) => {

@@ -7,7 +7,7 @@ import { h } from "./dom.js";
 import { paintField, paintMarks, paintPipes, project } from "./paint.js";
 
 const REDRAWN_LIVE = 600; // nodes in sight
-const REST_MS = 120;
+const REST_MS = 200;
 const MARGIN_PX = 36;
 const REACH_PX = 16;
 const DEEPEST_ZOOM = 2000;
@@ -41,14 +41,19 @@ export class NetworkMap {
   }
 
   resize() {
-    Object.assign(this.view, { width: this.element.clientWidth || 1, height: this.element.clientHeight || 1 });
+    Object.assign(this.view, {
+      width: this.element.clientWidth || 1,
+      height: this.element.clientHeight || 1,
+    });
     this.drawn = null;
     if (this.graph && this.framed) this.fit(this.framed);
     this.draw();
   }
 
   scaleFor({ left, right, bottom, top }) {
-    const [across, down] = [this.view.width, this.view.height].map((size) => Math.max(size - 2 * MARGIN_PX, 20));
+    const [across, down] = [this.view.width, this.view.height].map((size) =>
+      Math.max(size - 2 * MARGIN_PX, 20),
+    );
     const scale = Math.min(across / (right - left), down / (top - bottom));
     return Number.isFinite(scale) ? scale : null;
   }
@@ -73,7 +78,8 @@ export class NetworkMap {
     const { view } = this;
     const inside = (offset, size) => Math.abs(offset) * view.scale < size / 2 - MARGIN_PX / 2;
     const clear = inside(x - view.x, view.width) && inside(y - view.y, view.height);
-    if (!clear || 2 * view.scale < this.closeScale) this.moveTo({ x, y, scale: Math.max(view.scale, this.closeScale) });
+    if (!clear || 2 * view.scale < this.closeScale)
+      this.moveTo({ x, y, scale: Math.max(view.scale, this.closeScale) });
   }
 
   pan(dx, dy) {
@@ -83,8 +89,15 @@ export class NetworkMap {
 
   zoom(factor, px = this.view.width / 2, py = this.view.height / 2) {
     const [x, y] = this.pointAt(px, py);
-    const scale = Math.min(Math.max(this.view.scale * factor, this.wholeScale / 2), this.wholeScale * DEEPEST_ZOOM);
-    this.moveTo({ x: x - (px - this.view.width / 2) / scale, y: y + (py - this.view.height / 2) / scale, scale });
+    const scale = Math.min(
+      Math.max(this.view.scale * factor, this.wholeScale / 2),
+      this.wholeScale * DEEPEST_ZOOM,
+    );
+    this.moveTo({
+      x: x - (px - this.view.width / 2) / scale,
+      y: y + (py - this.view.height / 2) / scale,
+      scale,
+    });
   }
 
   moveTo({ x, y, scale }) {
@@ -112,7 +125,8 @@ export class NetworkMap {
     const node = this.graph.nearest(...this.pointAt(px, py), reach / this.view.scale);
     const away = (mark) => Math.hypot(mark.x - px, mark.y - py);
     const [x, y] = this.pointAt(px, py);
-    const nodeAway = node === null ? Infinity : Math.hypot(this.graph.x[node] - x, this.graph.y[node] - y) * this.view.scale;
+    const nodeAway =
+      node === null ? Infinity : Math.hypot(this.graph.x[node] - x, this.graph.y[node] - y) * this.view.scale;
     const near = this.placed.filter((each) => each.place && away(each) < Math.min(nodeAway + 4, 10));
     const [mark] = near.sort((a, b) => away(a) - away(b));
     return mark?.place ?? (node === null ? null : { kind: "node", id: this.graph.nodes.id[node] });
@@ -142,7 +156,8 @@ export class NetworkMap {
   }
 
   release(event) {
-    if (this.pointers.delete(event.pointerId) && this.travel <= 4) this.onPick(this.placeAt(...this.offset(event)));
+    if (this.pointers.delete(event.pointerId) && this.travel <= 4)
+      this.onPick(this.placeAt(...this.offset(event)));
   }
 
   wheel(event) {

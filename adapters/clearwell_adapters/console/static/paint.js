@@ -2,9 +2,10 @@
 
 import { COLOURS, SYMBOLS } from "./symbols.js";
 
-export const CROWDED = 2000; // nodes in sight, above which hairlines and squares stand in for finer strokes
+const CROWDED = 2000; // nodes in sight, above which hairlines and squares stand in for finer strokes
 const SEGMENTS_PER_PATH = 64; // a rasteriser sorts a path's edges, so many short paths beat one long one
 const MOST_LABELS = 70;
+const MOST_CALM_LABELS = 25; // with more in sight, what needs no attention is drawn small and bare
 const LABEL_HEIGHT = 15;
 
 /** Every node's place on the screen, and how many are in sight. */
@@ -23,35 +24,79 @@ export function project(graph, view) {
 export function paintPipes(pen, graph, screen) {
   const isMain = (link) => graph.links.diameter_mm[link] > graph.mainMm;
   const crowded = screen.inSight > CROWDED;
-  strokeLinks(pen, graph, screen, (link) => !isMain(link), COLOURS.pipe, crowded ? 0.8 / devicePixelRatio : 1.2);
-  strokeLinks(pen, graph, screen, isMain, crowded ? COLOURS.grey : COLOURS.main, crowded ? 1 / devicePixelRatio : 2.2);
+  strokeLinks(
+    pen,
+    graph,
+    screen,
+    (link) => !isMain(link),
+    COLOURS.pipe,
+    crowded ? 0.8 / devicePixelRatio : 1.2,
+  );
+  strokeLinks(
+    pen,
+    graph,
+    screen,
+    isMain,
+    crowded ? COLOURS.grey : COLOURS.main,
+    crowded ? 1 / devicePixelRatio : 2.2,
+  );
 }
 
-export function paintField(pen, graph, screen, { levels, styles }) {
+export function paintField(pen, graph, screen, field) {
+  if (screen.inSight > CROWDED) return plotField(pen, screen, field);
   const { x, y, width, height } = screen;
+  const { levels, styles } = field;
   const { start, end } = graph.links;
-  const crowded = screen.inSight > CROWDED;
   styles.forEach((style, level) => {
-    if (!style?.pipes || crowded) return;
+    if (!style?.pipes) return;
     const wanted = (link) => Math.min(levels[start[link]], levels[end[link]]) === level;
     strokeLinks(pen, graph, screen, wanted, style.colour, screen.radius * style.size * 0.55 + 0.5);
   });
   styles.forEach((style, level) => {
     if (!style) return;
     const r = screen.radius * style.size;
-    pen.fillStyle = pen.strokeStyle = style.colour;
-    pen.lineWidth = crowded ? 0.6 : 1.2;
+    Object.assign(pen, { fillStyle: style.colour, strokeStyle: style.colour, lineWidth: 1.2 });
     for (let node = 0; node < graph.size; node++) {
-      if (levels[node] !== level || x[node] < -r || y[node] < -r || x[node] > width + r || y[node] > height + r) continue;
-      if (crowded) {
-        pen[style.hollow ? "strokeRect" : "fillRect"](x[node] - r, y[node] - r, 2 * r, 2 * r);
-      } else {
-        pen.beginPath();
-        pen.arc(x[node], y[node], r, 0, 2 * Math.PI);
-        pen[style.hollow ? "stroke" : "fill"]();
+      if (
+        levels[node] !== level ||
+        x[node] < -r ||
+        y[node] < -r ||
+        x[node] > width + r ||
+        y[node] > height + r
+      )
+        continue;
+      pen.beginPath();
+      pen.arc(x[node], y[node], r, 0, 2 * Math.PI);
+      pen[style.hollow ? "stroke" : "fill"]();
+    }
+  });
+}
+
+let plotted = null;
+
+/** Squares written straight into the pixels: thousands of canvas calls would cost several frames. */
+function plotField(pen, { x, y, radius }, { levels, styles }) {
+  const [{ width, height }, ratio] = [pen.canvas, pen.getTransform().a];
+  if (plotted?.width !== width || plotted.height !== height) plotted = new ImageData(width, height);
+  const pixels = new Uint32Array(plotted.data.buffer).fill(0);
+  styles.forEach((style, level) => {
+    if (!style) return;
+    const channels = [...[1, 3, 5].map((at) => parseInt(style.colour.slice(at, at + 2), 16)), 255];
+    const [colour] = new Uint32Array(Uint8Array.from(channels).buffer);
+    const side = Math.max(Math.round(2 * radius * style.size * ratio), style.hollow ? 3 : 1);
+    for (let node = 0; node < levels.length; node++) {
+      if (levels[node] !== level) continue;
+      const left = Math.round(x[node] * ratio - side / 2);
+      const top = Math.round(y[node] * ratio - side / 2);
+      if (left < 0 || top < 0 || left + side > width || top + side > height) continue;
+      for (let down = 0; down < side; down++) {
+        const stride = style.hollow && down > 0 && down < side - 1 ? side - 1 : 1;
+        for (let across = 0; across < side; across += stride)
+          pixels[(top + down) * width + left + across] = colour;
       }
     }
   });
+  pen.putImageData(plotted, 0, 0);
 }
 
 function strokeLinks(pen, graph, { x, y, width, height }, wanted, colour, lineWidth) {
@@ -61,7 +106,10 @@ function strokeLinks(pen, graph, { x, y, width, height }, wanted, colour, lineWi
   for (let link = 0, drawn = 0; link < start.length; link++) {
     const [a, b] = [start[link], end[link]];
     const outside =
-      (x[a] < 0 && x[b] < 0) || (y[a] < 0 && y[b] < 0) || (x[a] > width && x[b] > width) || (y[a] > height && y[b] > height);
+      (x[a] < 0 && x[b] < 0) ||
+      (y[a] < 0 && y[b] < 0) ||
+      (x[a] > width && x[b] > width) ||
+      (y[a] > height && y[b] > height);
     if (outside || !wanted(link)) continue;
     pen.moveTo(x[a], y[a]);
     pen.lineTo(x[b], y[b]);
@@ -82,6 +130,8 @@ export function paintMarks(pen, marks, view) {
       y: view.height / 2 - (mark.at[1] - view.y) * view.scale,
     }))
     .filter(({ x, y }) => x > -12 && y > -12 && x < view.width + 12 && y < view.height + 12);
+  const calm = placed.filter((mark) => mark.calm);
+  if (calm.length > MOST_CALM_LABELS) calm.forEach((mark) => Object.assign(mark, { label: null, size: 0.7 }));
   for (const { symbol, x, y, size = 1 } of [...placed].reverse()) {
     const side = SPRITE * size;
     pen.drawImage(sprite(symbol), x - side / 2, y - side / 2, side, side);
@@ -117,11 +167,20 @@ function paintLabel(pen, { label, x, y, colour = COLOURS.ink, strong }, taken, v
   const [width, height] = [pen.measureText(label).width + 6, LABEL_HEIGHT];
   const [right, left] = [x + 11, x - 11 - width];
   const corners = [
-    [right, y - height / 2], [left, y - height / 2], [x - width / 2, y - 11 - height], [x - width / 2, y + 11],
-    [right - 3, y - 8 - height], [right - 3, y + 8], [left + 3, y - 8 - height], [left + 3, y + 8],
+    [right, y - height / 2],
+    [left, y - height / 2],
+    [x - width / 2, y - 11 - height],
+    [x - width / 2, y + 11],
+    [right - 3, y - 8 - height],
+    [right - 3, y + 8],
+    [left + 3, y - 8 - height],
+    [left + 3, y + 8],
   ];
   const free = ([a, b]) =>
-    a >= 0 && b >= 0 && a + width <= view.width && b + height <= view.height &&
+    a >= 0 &&
+    b >= 0 &&
+    a + width <= view.width &&
+    b + height <= view.height &&
     taken.every(([c, d, w, h]) => a >= c + w || c >= a + width || b >= d + h || d >= b + height);
   const corner = corners.find(free) ?? (strong && corners[0]);
   if (!corner) return;

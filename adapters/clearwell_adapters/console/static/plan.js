@@ -5,7 +5,22 @@ import { button, h, row, svg, table } from "./dom.js";
 import { kindOf } from "./graph.js";
 import { icon } from "./symbols.js";
 import {
-  amount, count, figure, fixed, HOUR, hour, hourMarks, isDosing, isLive, kg, ms, order, reasoned, span, STATUS, when,
+  amount,
+  count,
+  figure,
+  fixed,
+  HOUR,
+  hour,
+  hourMarks,
+  isDosing,
+  isLive,
+  kg,
+  ms,
+  order,
+  reasoned,
+  span,
+  STATUS,
+  when,
 } from "./words.js";
 
 const WARNINGS_LISTED = 100;
@@ -13,7 +28,9 @@ const WARNINGS_LISTED = 100;
 const isIdle = (plan) => plan.status === "in_force" && !plan.actions.length;
 
 export const statusTag = (plan) =>
-  isIdle(plan) ? h("span", { class: "tag" }, "No action") : h("span", { class: `tag ${plan.status}` }, STATUS[plan.status]);
+  isIdle(plan)
+    ? h("span", { class: "tag" }, "No action")
+    : h("span", { class: `tag ${plan.status}` }, STATUS[plan.status]);
 
 /** The buttons carry the revision that is on the screen, and the daemon refuses any other. */
 export function decision(plan, { now, down }) {
@@ -22,7 +39,9 @@ export function decision(plan, { now, down }) {
   const approve = isDosing(plan) ? "Approve doses" : `Approve revision ${plan.revision}`;
   return [
     waiting && button(approve, "approve", named, { class: "primary", disabled: down }),
-    isLive(plan) && !isIdle(plan) && button(plan.status === "in_force" ? "Withdraw" : "Reject", "reject", named, { disabled: down }),
+    isLive(plan) &&
+      !isIdle(plan) &&
+      button(plan.status === "in_force" ? "Withdraw" : "Reject", "reject", named, { disabled: down }),
     waiting && h("span", null, `by ${hour(plan.approve_by)}, in ${span((ms(plan.approve_by) - now) / 1000)}`),
   ];
 }
@@ -32,42 +51,66 @@ const orderLink = (plan) =>
   h("a", { href: `work-order?revision=${plan.revision}`, target: "_blank", rel: "opener" }, "Work order");
 
 export function planPanel(feed, cursor) {
-  const { latest, in_force: inForce } = feed.plans;
+  const { latest, in_force: inForce, moved } = feed.plans;
   const searching = feed.state.solving === "incident";
-  if (!feed.incident) return null;
+  if (!feed.incident) {
+    const restoring = latest?.status === "closed" && moved.length > 0 && feed.now < ms(latest.valid_until);
+    return (
+      restoring && h("div", { class: "decision" }, "Every device is to be back to normal.", orderLink(latest))
+    );
+  }
   if (latest?.incident_id !== feed.incident.incident_id) {
     return h("h2", null, "Plan ", h("small", null, searching ? "being worked out…" : "none yet"));
   }
   const older = inForce?.actions.length > 0 && inForce.revision !== latest.revision && inForce;
   return [
-    h("h2", null, "Plan ", h("small", null, `revision ${latest.revision}, ${when(latest.issued_at)}`, searching && "; revising…"),
-      statusTag(latest)),
-    h("div", { class: "decision" }, decision(latest, feed), isLive(latest) && orderLink(latest)),
+    h(
+      "h2",
+      null,
+      "Plan ",
+      h("small", null, `revision ${latest.revision}, ${when(latest.issued_at)}`, searching && "; revising…"),
+      statusTag(latest),
+    ),
+    h("div", { class: "decision" }, decision(latest, feed), orderLink(latest)),
     older && h("p", null, `The devices still follow revision ${older.revision}, shown below this one.`),
     latest.status === "advisory" &&
-      h("p", { class: "quiet" }, "Nothing goes to the devices. To approve plans here, set control_mode: approval."),
+      h(
+        "p",
+        { class: "quiet" },
+        "Nothing goes to the devices. To approve plans here, set control_mode: approval.",
+      ),
     h("p", null, latest.explanation.summary),
     latest.actions.length > 0 && [outcomes(latest), costs(latest)],
     warnings(latest.explanation.warn ?? []),
     latest.actions.length > 0 && timeline(latest, feed.now, cursor),
-    older && h("div", { class: "older", "data-key": "older" },
-      h("h3", null, `Revision ${older.revision}`, statusTag(older)),
-      h("div", { class: "decision" }, decision(older, feed), orderLink(older)),
-      timeline(older, feed.now, cursor)),
+    older &&
+      h(
+        "div",
+        { class: "older", "data-key": "older" },
+        h("h3", null, `Revision ${older.revision}`, statusTag(older)),
+        h("div", { class: "decision" }, decision(older, feed), orderLink(older)),
+        timeline(older, feed.now, cursor),
+      ),
   ];
 }
 
 function outcomes({ expected, no_action: without, horizon }) {
   const line = (name, outcome) =>
     row(name, name, kg(outcome.mass_kg), kg(outcome.left_kg), `${figure(outcome.peak_mg_l)} mg/L`);
-  return table([horizon ? `To ${when(horizon)}` : "", "Consumed", "Left in network", "Peak at a tap"],
-    [line("With the plan", expected), line("No action", without)], { class: "outcomes" });
+  return table(
+    [horizon ? `To ${when(horizon)}` : "", "Consumed", "Left in network", "Peak at a tap"],
+    [line("With the plan", expected), line("No action", without)],
+    { class: "outcomes" },
+  );
 }
 
 function costs({ explanation: { lowest_pressure: lowest, flushed_m3 } }) {
-  return h("p", null,
+  return h(
+    "p",
+    null,
     lowest && [`Lowest pressure ${fixed(lowest.bar, 1)} bar, at `, placeButton(lowest.node), ". "],
-    flushed_m3 > 0 && `Flushes ${Math.round(flushed_m3).toLocaleString("en")} m³.`);
+    flushed_m3 > 0 && `Flushes ${Math.round(flushed_m3).toLocaleString("en")} m³.`,
+  );
 }
 
 function timeline(plan, now, cursor) {
@@ -75,34 +118,71 @@ function timeline(plan, now, cursor) {
   const from = Math.max(Math.min(now, ...actions.map((action) => ms(action.start))), now - 3 * HOUR);
   const to = Math.max(from + HOUR, ...actions.map((action) => ms(action.end)));
   const share = (time) => (100 * (Math.max(time, from) - from)) / (to - from);
-  const upright = (time, name) => svg("line", { x1: `${share(time)}%`, x2: `${share(time)}%`, y2: "100%", class: name });
+  const upright = (time, name) =>
+    svg("line", { x1: `${share(time)}%`, x2: `${share(time)}%`, y2: "100%", class: name });
   const hours = hourMarks(from, to, 4);
-  const axis = svg("svg", { class: "lane", role: "img", "aria-label": "Time" },
-    hours.filter((time) => share(time) > 9 && share(time) < 91)
-      .map((time) => svg("text", { x: `${share(time)}%`, y: 22, "text-anchor": "middle" }, hour(time))));
+  const axis = svg(
+    "svg",
+    { class: "lane", role: "img", "aria-label": "Time" },
+    hours
+      .filter((time) => share(time) > 9 && share(time) < 91)
+      .map((time) => svg("text", { x: `${share(time)}%`, y: 22, "text-anchor": "middle" }, hour(time))),
+  );
   const line = (action) => {
     const [start, end] = [ms(action.start), ms(action.end)];
-    const [acting, times] = [plan.status === "in_force" && start <= now && now < end, `${when(start)} to ${when(end)}`];
-    const bar = { x: `${share(start)}%`, width: `${Math.max(share(end) - share(start), 0.5)}%`, y: 16, height: 9 };
-    return row(`${order(action)} ${action.start}`,
+    const [acting, times] = [
+      plan.status === "in_force" && start <= now && now < end,
+      `${when(start)} to ${when(end)}`,
+    ];
+    const bar = {
+      x: `${share(start)}%`,
+      width: `${Math.max(share(end) - share(start), 0.5)}%`,
+      y: 16,
+      height: 9,
+    };
+    return row(
+      `${order(action)} ${action.start}`,
       icon(action.device + (acting ? "-on" : "")),
-      [placeButton(action.id, kindOf(action.device), order(action)),
-        h("small", { class: "reason" }, [amount(action), action.reason].filter(Boolean).join("; "))],
-      svg("svg", { class: "lane", role: "img", "aria-label": times },
+      [
+        placeButton(action.id, kindOf(action.device), order(action)),
+        h("small", { class: "reason" }, [amount(action), action.reason].filter(Boolean).join("; ")),
+      ],
+      svg(
+        "svg",
+        { class: "lane", role: "img", "aria-label": times },
         hours.map((time) => upright(time, "grid")),
-        svg("rect", { ...bar, class: end <= now ? "over" : plan.status === "in_force" ? "ordered" : "proposed" }),
-        upright(now, "now"), cursor > now && upright(cursor, "cursor"),
-        svg("text", { x: "100%", y: 12, "text-anchor": "end" }, times)));
+        svg("rect", {
+          ...bar,
+          class: end <= now ? "over" : plan.status === "in_force" ? "ordered" : "proposed",
+        }),
+        upright(now, "now"),
+        cursor > now && upright(cursor, "cursor"),
+        svg("text", { x: "100%", y: 12, "text-anchor": "end" }, times),
+      ),
+    );
   };
-  return h("div", { class: "timeline" }, table(["", `${count(actions.length, "action")}, and why`, axis], actions.map(line)));
+  return h(
+    "div",
+    { class: "timeline" },
+    table(["", `${count(actions.length, "action")}, and why`, axis], actions.map(line)),
+  );
 }
 
 function warnings(notices) {
   if (!notices.length) return null;
-  const line = (notice) => row(notice.node, placeButton(notice.node), when(notice.start),
-    notice.beyond_horizon ? "further notice" : when(notice.end), `${figure(notice.peak_mg_l)} mg/L`);
-  return h("details", { "data-key": "warn" },
+  const line = (notice) =>
+    row(
+      notice.node,
+      placeButton(notice.node),
+      when(notice.start),
+      notice.beyond_horizon ? "further notice" : when(notice.end),
+      `${figure(notice.peak_mg_l)} mg/L`,
+    );
+  return h(
+    "details",
+    { "data-key": "warn" },
     h("summary", null, `Warn consumers at ${count(notices.length, "node")}`),
     table(["Node", "From", "Until", "Peak"], notices.slice(0, WARNINGS_LISTED).map(line)),
-    notices.length > WARNINGS_LISTED && h("p", { class: "quiet" }, "The work order lists the rest."));
+    notices.length > WARNINGS_LISTED && h("p", { class: "quiet" }, "The work order lists the rest."),
+  );
 }

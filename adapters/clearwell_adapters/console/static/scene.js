@@ -7,12 +7,23 @@ import { figure, fixed, isLive, ms, percent } from "./words.js";
 
 const PLUME_STEPS_MG_L = [0.1, 1, 10];
 const SOURCES_NAMED = 3;
-const LARGE = 1000; // nodes, above which tanks and pumps are drawn small
 const KEY = {
-  sensor: "Sensor, mg/L", water_quality: "Water-quality alarm", low_residual: "Low residual",
-  sensor_fault: "Sensor fault", stale: "Stale reading", shelved: "Shelved", source: "Likely source",
-  suspect: "Possible source", sample: "Take a sample", hydrant: "Open hydrant", valve: "Close valve",
-  pump: "Run or stop pump", injected: "Your injection", booster: "Booster", tank: "Tank", reservoir: "Reservoir",
+  sensor: "Sensor, mg/L",
+  water_quality: "Water-quality alarm",
+  low_residual: "Low residual",
+  sensor_fault: "Sensor fault",
+  stale: "Stale reading",
+  shelved: "Shelved",
+  source: "Likely source",
+  suspect: "Possible source",
+  sample: "Take a sample",
+  hydrant: "Open hydrant",
+  valve: "Close valve",
+  pump: "Run or stop pump",
+  injected: "Your injection",
+  booster: "Booster",
+  tank: "Tank",
+  reservoir: "Reservoir",
   station: "Pump",
 };
 
@@ -22,7 +33,10 @@ let last = { inputs: [] };
 export function field(graph, layer, chlorine, minimum, forecast, frame) {
   const inputs = layer === "chlorine" ? [graph, chlorine, minimum] : [graph, layer, forecast, frame];
   if (inputs.some((input, index) => input !== last.inputs[index])) {
-    const made = layer === "chlorine" ? chlorineField(graph, chlorine, minimum) : plumeField(graph, layer, forecast, frame);
+    const made =
+      layer === "chlorine"
+        ? chlorineField(graph, chlorine, minimum)
+        : plumeField(graph, layer, forecast, frame);
     last = { inputs, made };
   }
   return last.made;
@@ -37,11 +51,16 @@ function chlorineField(graph, chlorine, minimum) {
 }
 
 function plumeField(graph, layer, forecast, frame) {
-  const [levels, shown, without] = [new Uint8Array(graph.size), forecast[layer].mg_l[frame], forecast.no_action.mg_l[frame]];
+  const [levels, shown, without] = [
+    new Uint8Array(graph.size),
+    forecast[layer].mg_l[frame],
+    forecast.no_action.mg_l[frame],
+  ];
   const [low, middle, high] = PLUME_STEPS_MG_L;
   forecast.nodes.forEach((id, column) => {
     const value = shown[column];
-    levels[graph.node.get(id)] = value > 0 ? 2 + (value >= low) + (value >= middle) + (value >= high) : Number(without[column] > 0);
+    levels[graph.node.get(id)] =
+      value > 0 ? 2 + (value >= low) + (value >= middle) + (value >= high) : Number(without[column] > 0);
   });
   const bands = [`below ${low}`, `${low} to ${middle}`, `${middle} to ${high}`, `above ${high}`];
   const names = [null, layer === "plan" && "spared by the plan", ...bands];
@@ -64,19 +83,22 @@ export function actionMarks(graph, actions, time) {
     if (acting || !devices.has(key)) devices.set(key, { ...action, acting });
   }
   for (const { device, id, acting } of devices.values()) {
-    marker(graph, marks)(acting ? `${device}-on` : device, kindOf(device), id, { label: id, colour: COLOURS.plan });
+    marker(graph, marks)(acting ? `${device}-on` : device, kindOf(device), id, {
+      label: id,
+      colour: COLOURS.plan,
+    });
   }
   return marks;
 }
 
 export function plantMarks(graph) {
-  const [marks, small] = [[], graph.size > LARGE];
+  const marks = [];
   const add = marker(graph, marks);
   for (const node of graph.stores) {
     const id = graph.nodes.id[node];
-    add(graph.nodes.kind[node], "node", id, small ? { size: 0.75 } : { label: id, colour: COLOURS.grey });
+    add(graph.nodes.kind[node], "node", id, { label: id, colour: COLOURS.grey, calm: true });
   }
-  for (const link of graph.pumps) add("station", "link", graph.links.id[link], { size: small ? 0.75 : 1 });
+  for (const link of graph.pumps) add("station", "link", graph.links.id[link]);
   return marks;
 }
 
@@ -90,20 +112,31 @@ export function marks(feed, judged, { picked, injected, layer, time }) {
   for (const signal of judged) {
     if (signal.parameter === "level") continue;
     if (!stations.has(signal.id)) stations.set(signal.id, { id: signal.id, condition: signal.condition });
-    if (signal.parameter === "chlorine") stations.get(signal.id).reading = signal.stale ? "?" : fixed(signal.value);
+    if (signal.parameter === "chlorine")
+      stations.get(signal.id).reading = signal.stale ? "?" : fixed(signal.value);
   }
   const addStations = (alarming) => {
     for (const { id, condition, reading } of stations.values()) {
       if ((condition === "water_quality") !== alarming) continue;
-      const size = stations.size > 100 && condition === "sensor" ? 0.6 : 1;
-      add(condition, "node", id, { label: reading ? `${id}: ${reading}` : id, strong: alarming, size });
+      add(condition, "node", id, {
+        label: reading ? `${id}: ${reading}` : id,
+        strong: alarming,
+        calm: condition === "sensor",
+      });
     }
   };
   addStations(true);
-  const named = (incident?.sources ?? []).filter((source, rank) => rank < SOURCES_NAMED && source.probability >= 0.02);
+  const named = (incident?.sources ?? []).filter(
+    (source, rank) => rank < SOURCES_NAMED && source.probability >= 0.02,
+  );
   named.forEach(({ node, probability }, rank) => {
     const label = `${node}: ${incident.pinned === node ? "pinned" : percent(probability)}`;
-    add("source", "node", node, { label, colour: COLOURS.source, strong: rank === 0, size: rank ? 0.9 : 1.25 });
+    add("source", "node", node, {
+      label,
+      colour: COLOURS.source,
+      strong: rank === 0,
+      size: rank ? 0.9 : 1.25,
+    });
   });
   for (const node of injected) add("injected", "node", node, { label: "injected here" });
   addStations(false);
@@ -128,9 +161,13 @@ export function incidentBounds({ graph, incident, forecast, plans }) {
 export function legend(shownField, shownMarks) {
   const used = new Set(shownMarks.map((mark) => mark.symbol.replace("-on", "")));
   const entry = (symbol, text) => h("li", null, symbol, text);
-  return h("ul", null,
+  return h(
+    "ul",
+    null,
     Object.entries(KEY).map(([name, text]) => used.has(name) && entry(icon(name), text)),
-    ["hydrant", "valve", "pump"].some((name) => used.has(name)) && entry(icon("hydrant-on"), "Filled while it acts"),
+    ["hydrant", "valve", "pump"].some((name) => used.has(name)) &&
+      entry(icon("hydrant-on"), "Filled while it acts"),
     shownField && h("li", { class: "heading" }, shownField.title),
-    shownField?.names.map((name, level) => name && entry(dot(shownField.styles[level]), name)));
+    shownField?.names.map((name, level) => name && entry(dot(shownField.styles[level]), name)),
+  );
 }

@@ -3,8 +3,16 @@
 import { svg } from "./dom.js";
 
 export const COLOURS = {
-  ground: "#e4e6e8", ink: "#1b1f23", grey: "#5b636b", pipe: "#9aa1a8", main: "#7d858d", white: "#fafafa",
-  alarm: "#c4122f", warning: "#f2b200", plan: "#0b57b0", source: "#7a1fa2",
+  ground: "#e4e6e8",
+  ink: "#1b1f23",
+  grey: "#5b636b",
+  pipe: "#9aa1a8",
+  main: "#7d858d",
+  white: "#fafafa",
+  alarm: "#c4122f",
+  warning: "#f2b200",
+  plan: "#0b57b0",
+  source: "#7a1fa2",
 };
 const { ink, grey, white, alarm, warning, plan, source } = COLOURS;
 
@@ -22,15 +30,31 @@ const planned = (name, shape, mark) => ({
 export const SYMBOLS = {
   sensor: { shape: circle(5.5), mark: circle(1), fill: white, line: ink },
   water_quality: { shape: "M0 -10L10 0L0 10L-10 0Z", mark: "M0 -5V1M0 3.2V5", fill: alarm, line: white },
-  low_residual: { shape: "M-9 -7H9L0 9Z", mark: "M0 -4.5V2M-2.5 -0.5L0 2L2.5 -0.5", fill: warning, line: ink },
-  sensor_fault: { shape: "M-7 -7H7V7H-7Z", mark: "M-3.5 -3.5L3.5 3.5M3.5 -3.5L-3.5 3.5", fill: warning, line: ink },
+  low_residual: {
+    shape: "M-9 -7H9L0 9Z",
+    mark: "M0 -4.5V2M-2.5 -0.5L0 2L2.5 -0.5",
+    fill: warning,
+    line: ink,
+  },
+  sensor_fault: {
+    shape: "M-7 -7H7V7H-7Z",
+    mark: "M-3.5 -3.5L3.5 3.5M3.5 -3.5L-3.5 3.5",
+    fill: warning,
+    line: ink,
+  },
   stale: { shape: circle(7.5), mark: "M0 -4.5V0L3.5 2", fill: warning, line: ink },
   shelved: { shape: circle(6), mark: "M-4 4L4 -4", fill: white, line: grey },
   tank: { shape: "M-5 -5H5V5H-5Z", mark: "M-5 -1H5", fill: white, line: grey },
   reservoir: { shape: "M-8 -4H8L5 4H-5Z", fill: grey, line: white },
   station: { shape: circle(4), fill: grey, line: white },
   booster: { shape: "M-2 -6H2V-2H6V2H2V6H-2V2H-6V-2H-2Z", fill: grey, line: white },
-  source: { shape: circle(8.5), mark: "M0 -11V-5M0 11V5M-11 0H-5M11 0H5", line: source, width: 2.2, halo: true },
+  source: {
+    shape: circle(8.5),
+    mark: "M0 -11V-5M0 11V5M-11 0H-5M11 0H5",
+    line: source,
+    width: 2.2,
+    halo: true,
+  },
   suspect: { shape: "M0 -6L5.5 4H-5.5Z", fill: white, line: source },
   sample: { shape: "M-2 -8H2V-3L7 7H-7L-2 -3Z", fill: white, line: ink },
   injected: { shape: "M0 -10L3 -3L10 0L3 3L0 10L-3 3L-10 0L-3 -3Z", fill: ink, line: white },
@@ -42,7 +66,12 @@ export const SYMBOLS = {
 
 // A node's level in a field, from 1 up; it grows in size as it darkens.
 export const FIELDS = {
-  chlorine: [null, { colour: "#aab1b7", size: 0.7 }, { colour: "#737c85", size: 1 }, { colour: "#24292e", size: 1.45 }],
+  chlorine: [
+    null,
+    { colour: "#aab1b7", size: 0.7 },
+    { colour: "#737c85", size: 1 },
+    { colour: "#24292e", size: 1.45 },
+  ],
   plume: [
     null,
     { colour: "#8c5a2b", size: 1.3, hollow: true },
@@ -60,7 +89,10 @@ export function icon(name) {
 }
 
 export function dot({ colour, size, hollow }) {
-  return framed({}, svg("circle", { r: 3.4 * size, fill: hollow ? "none" : colour, stroke: hollow && colour }));
+  return framed(
+    {},
+    svg("circle", { r: 3.4 * size, fill: hollow ? "none" : colour, stroke: hollow && colour }),
+  );
 }
 
 const framed = (attributes, drawn) =>

@@ -7,25 +7,55 @@ import { ALARM_KINDS } from "./health.js";
 import { decision, statusTag } from "./plan.js";
 import { icon } from "./symbols.js";
 import {
-  amount, capital, count, figure, fixed, hour, isLive, order, parameterName, percent, sentence, spaced, span, STATUS,
-  unit, when,
+  amount,
+  capital,
+  count,
+  figure,
+  fixed,
+  hour,
+  isLive,
+  order,
+  parameterName,
+  percent,
+  sentence,
+  spaced,
+  span,
+  STATUS,
+  unit,
+  when,
 } from "./words.js";
 
 const MOST_ROWS = 40;
 
 const rest = (items) =>
-  items.length > MOST_ROWS && h("p", { class: "quiet" }, `And ${items.length - MOST_ROWS} more; find one by its id.`);
+  items.length > MOST_ROWS &&
+  h("p", { class: "quiet" }, `And ${items.length - MOST_ROWS} more; find one by its id.`);
 
 const reading = (signal) =>
-  h("span", { class: signal.stale && "stale" }, signal.value === null ? "–" : fixed(signal.value) + unit(signal.parameter));
+  h(
+    "span",
+    { class: signal.stale && "stale" },
+    signal.value === null ? "–" : fixed(signal.value) + unit(signal.parameter),
+  );
 
-const age = (signal) => (signal.age_s === null ? "never heard" : span(signal.age_s) + (signal.stale ? ", stale" : ""));
+const age = (signal) =>
+  signal.age_s === null ? "never heard" : span(signal.age_s) + (signal.stale ? ", stale" : "");
 
 export function sensorTable(judged) {
   const signals = judged.filter((signal) => signal.parameter !== "level");
-  const line = (signal) => row(`${signal.parameter} ${signal.id}`,
-    [icon(signal.condition), placeButton(signal.id), " ", h("small", null, parameterName(signal.parameter))],
-    reading(signal), fixed(signal.expected_mg_l), age(signal));
+  const line = (signal) =>
+    row(
+      `${signal.parameter} ${signal.id}`,
+      [
+        icon(signal.condition),
+        placeButton(signal.id),
+        " ",
+        h("small", null, parameterName(signal.parameter)),
+      ],
+      reading(signal),
+      fixed(signal.expected_mg_l),
+      age(signal),
+    );
   return [table(["Sensor", "Reading", "Twin", "Age"], signals.slice(0, MOST_ROWS).map(line)), rest(signals)];
 }
 
@@ -34,28 +64,53 @@ export function dosingPanel(feed) {
   return [
     dosing && [
       h("h3", null, `Doses, revision ${dosing.revision}`, statusTag(dosing)),
-      h("p", null, dosing.explanation.summary, dosing.safe_share !== null &&
-        ` Forecast: ${percent(dosing.safe_share)} of the water safe, on ${figure(dosing.chlorine_kg_day)} kg of chlorine a day.`),
+      h(
+        "p",
+        null,
+        dosing.explanation.summary,
+        dosing.safe_share !== null &&
+          ` Forecast: ${percent(dosing.safe_share)} of the water safe, on ${figure(dosing.chlorine_kg_day)} kg of chlorine a day.`,
+      ),
       dosing.status === "awaiting_approval" && h("div", { class: "decision" }, decision(dosing, feed)),
     ],
     doses.length > 0 &&
-      table(["Station", "Dosing now"], doses.map((dose) => row(dose.id, placeButton(dose.id), amount(dose)))),
+      table(
+        ["Station", "Dosing now"],
+        doses.map((dose) => row(dose.id, placeButton(dose.id), amount(dose))),
+      ),
   ];
 }
 
 export function plantPanel({ state }, judged) {
-  const levels = new Map(judged.filter((signal) => signal.parameter === "level").map((signal) => [signal.id, signal]));
-  const tank = ({ id, level_m }) => row(id, placeButton(id), levels.has(id) ? reading(levels.get(id)) : "–",
-    state.time ? `${fixed(level_m)} m` : "–", levels.has(id) && age(levels.get(id)));
+  const levels = new Map(
+    judged.filter((signal) => signal.parameter === "level").map((signal) => [signal.id, signal]),
+  );
+  const tank = ({ id, level_m }) =>
+    row(
+      id,
+      placeButton(id),
+      levels.has(id) ? reading(levels.get(id)) : "–",
+      state.time ? `${fixed(level_m)} m` : "–",
+      levels.has(id) && age(levels.get(id)),
+    );
   const unusual = state.devices.filter((device) => device.state !== "normal" || !device.available);
-  const device = (each) => row(`${each.device} ${each.id}`,
-    placeButton(each.id, kindOf(each.device), `${capital(each.device)} ${each.id}`), each.state,
-    !each.available && [icon("sensor_fault"), "not available"]);
+  const device = (each) =>
+    row(
+      `${each.device} ${each.id}`,
+      placeButton(each.id, kindOf(each.device), `${capital(each.device)} ${each.id}`),
+      each.state,
+      !each.available && [icon("sensor_fault"), "not available"],
+    );
   return [
-    state.tanks.length > 0 && table(["Tank", "Level", "Twin", "Age"], state.tanks.slice(0, MOST_ROWS).map(tank)),
+    state.tanks.length > 0 &&
+      table(["Tank", "Level", "Twin", "Age"], state.tanks.slice(0, MOST_ROWS).map(tank)),
     rest(state.tanks),
     unusual.length > 0 && table(["Device", "State", ""], unusual.map(device)),
-    h("p", { class: "quiet" }, `${count(state.devices.length - unusual.length, "device")} in normal operation.`),
+    h(
+      "p",
+      { class: "quiet" },
+      `${count(state.devices.length - unusual.length, "device")} in normal operation.`,
+    ),
   ];
 }
 
@@ -65,10 +120,16 @@ export function logTable(entries) {
     plan: (entry) => `Plan revision ${entry.revision}: ${STATUS[entry.status].toLowerCase()}`,
     operator: (entry) => [
       h("strong", null, h("bdi", null, entry.operator ?? "Unreadable command")),
-      `, ${entry.verb}${entry.accepted ? "" : " refused"}: ${entry.reason}`, entry.note && h("q", null, entry.note)],
+      `, ${entry.verb}${entry.accepted ? "" : " refused"}: ${entry.reason}`,
+      entry.note && h("q", null, entry.note),
+    ],
   };
   if (!entries.length) return h("p", { class: "quiet" }, "Nothing has happened yet.");
-  return table(["Time", "Event"], entries.map((entry) => row(null, when(entry.time), told[entry.about](entry))), { class: "log" });
+  return table(
+    ["Time", "Event"],
+    entries.map((entry) => row(null, when(entry.time), told[entry.about](entry))),
+    { class: "log" },
+  );
 }
 
 export function placeCard(feed, judged, { kind, id }, frame) {
@@ -77,23 +138,52 @@ export function placeCard(feed, judged, { kind, id }, frame) {
   const isNode = kind === "node" && index !== undefined;
   const signals = kind === "node" ? judged.filter((signal) => signal.id === id) : [];
   const plan = isLive(feed.plans.latest) ? feed.plans.latest : feed.plans.in_force;
-  const actions = (plan?.actions ?? []).filter((action) => action.id === id && kindOf(action.device) === kind);
+  const actions = (plan?.actions ?? []).filter(
+    (action) => action.id === id && kindOf(action.device) === kind,
+  );
   const noun = index === undefined ? "sensor" : spaced(graph[`${kind}s`].kind[index]);
   const facts = [
-    ...signals.map((signal) => [capital(parameterName(signal.parameter)), [reading(signal), ` (${age(signal)})`]]),
+    ...signals.map((signal) => [
+      capital(parameterName(signal.parameter)),
+      [reading(signal), ` (${age(signal)})`],
+    ]),
     ...(isNode ? nodeFacts(feed, id, index, frame) : index === undefined ? [] : linkFacts(graph, index)),
     ...actions.map((action) => [order(action), `${when(action.start)} to ${when(action.end)}`]),
   ];
   return [
-    h("h3", null, h("span", null, `${capital(noun)} `, h("bdi", null, id)), button("×", "unpick", {}, { "aria-label": "Close the card" })),
-    h("dl", null, facts.map(([name, value]) => [h("dt", null, name), h("dd", null, value)])),
-    isNode && !graph.schematic && !graph.nodes.placed[index] &&
-      h("p", { class: "quiet" }, sentence("the model gives no coordinates; it is drawn among its neighbours")),
-    h("div", { class: "decision" },
+    h(
+      "h3",
+      null,
+      h("span", null, `${capital(noun)} `, h("bdi", null, id)),
+      button("×", "unpick", {}, { "aria-label": "Close the card" }),
+    ),
+    h(
+      "dl",
+      null,
+      facts.map(([name, value]) => [h("dt", null, name), h("dd", null, value)]),
+    ),
+    isNode &&
+      !graph.schematic &&
+      !graph.nodes.placed[index] &&
+      h(
+        "p",
+        { class: "quiet" },
+        sentence("the model gives no coordinates; it is drawn among its neighbours"),
+      ),
+    h(
+      "div",
+      { class: "decision" },
       isNode && button("Grab sample", "sample", { node: id }, { disabled }),
-      isNode && incident && incident.pinned !== id && button("Pin as source", "pin", { node: id }, { disabled }),
-      signals.some((signal) => signal.parameter !== "level" && !signal.shelved) && button("Shelve", "shelve", { sensor: id }, { disabled }),
-      isNode && feed.state.demo && button("Inject a contaminant here", "inject", { node: id }, { class: "primary", disabled })),
+      isNode &&
+        incident &&
+        incident.pinned !== id &&
+        button("Pin as source", "pin", { node: id }, { disabled }),
+      signals.some((signal) => signal.parameter !== "level" && !signal.shelved) &&
+        button("Shelve", "shelve", { sensor: id }, { disabled }),
+      isNode &&
+        feed.state.demo &&
+        button("Inject a contaminant here", "inject", { node: id }, { class: "primary", disabled }),
+    ),
   ];
 }
 
@@ -111,5 +201,8 @@ function nodeFacts({ chlorine, incident, forecast }, id, index, frame) {
 
 function linkFacts(graph, link) {
   const [[from, to], diameter] = [graph.ends(link), graph.links.diameter_mm[link]];
-  return [["Between", [placeButton(from), " and ", placeButton(to)]], diameter > 0 && ["Diameter", `${diameter} mm`]].filter(Boolean);
+  return [
+    ["Between", [placeButton(from), " and ", placeButton(to)]],
+    diameter > 0 && ["Diameter", `${diameter} mm`],
+  ].filter(Boolean);
 }

@@ -22,7 +22,9 @@ export class Timebar {
   }
 
   get time() {
-    return this.#chosen === null || !this.feed.forecast ? this.feed.now : ms(this.feed.forecast.times[this.frame]);
+    return this.#chosen === null || !this.feed.forecast
+      ? this.feed.now
+      : ms(this.feed.forecast.times[this.frame]);
   }
 
   play() {
@@ -53,14 +55,25 @@ export class Timebar {
     }
     const { frame } = this;
     const { time } = this;
-    const ahead = this.#chosen === null ? "now" : `${time < now ? "−" : "+"}${span(Math.abs(time - now) / 1000)}`;
+    const ahead =
+      this.#chosen === null ? "now" : `${time < now ? "−" : "+"}${span(Math.abs(time - now) / 1000)}`;
     const course = (name, label) => {
       const reached = forecast[name].mg_l[frame].reduce((sum, value) => sum + (value > 0), 0);
-      return h("span", null, `${label}: ${count(reached, "node")}, ${kg(forecast[name].consumed_kg[frame])} consumed`);
+      return h(
+        "span",
+        null,
+        `${label}: ${count(reached, "node")}, ${kg(forecast[name].consumed_kg[frame])} more consumed`,
+      );
     };
     Object.assign(byId("slider"), { max: this.#last, value: frame, ariaValueText: when(time) });
     show(byId("play"), this.#player ? "Pause" : "Play");
-    show(byId("slider-text"), h("strong", null, when(time)), course("plan", "With the plan"), h("span", null, ahead), course("no_action", "No action"));
+    show(
+      byId("slider-text"),
+      h("strong", null, when(time)),
+      course("plan", "With the plan"),
+      h("span", null, ahead),
+      course("no_action", "No action"),
+    );
   }
 
   get #last() {

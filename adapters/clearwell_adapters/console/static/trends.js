@@ -26,56 +26,115 @@ export class Trends {
   async fetch(now) {
     const kept = new Map();
     const step = Math.floor(now / (5 * MINUTE));
-    await Promise.allSettled(this.#wanted.map(async (signal) => {
-      const key = this.#key(signal);
-      const known = this.#fetched.get(key);
-      kept.set(key, known);
-      const current = known?.step === step && (known.heard === signal.time || performance.now() - known.at < REFETCH_MS);
-      if (current) return;
-      const trend = await api.get("trend", { sensor: signal.id, parameter: signal.parameter, hours: this.hours });
-      kept.set(key, { trend, step, heard: signal.time, at: performance.now() });
-    }));
+    await Promise.allSettled(
+      this.#wanted.map(async (signal) => {
+        const key = this.#key(signal);
+        const known = this.#fetched.get(key);
+        kept.set(key, known);
+        const current =
+          known?.step === step && (known.heard === signal.time || performance.now() - known.at < REFETCH_MS);
+        if (current) return;
+        const trend = await api.get("trend", {
+          sensor: signal.id,
+          parameter: signal.parameter,
+          hours: this.hours,
+        });
+        kept.set(key, { trend, step, heard: signal.time, at: performance.now() });
+      }),
+    );
     this.#fetched = kept;
   }
 
   panel(feed, judged, picked, width) {
-    this.hours = this.chosenHours ?? (feed.incident && feed.now - ms(feed.incident.opened_at) < 4 * HOUR ? 6 : 24);
+    this.hours =
+      this.chosenHours ?? (feed.incident && feed.now - ms(feed.incident.opened_at) < 4 * HOUR ? 6 : 24);
     const own = picked?.kind === "node" ? judged.filter((signal) => signal.id === picked.id) : [];
-    if (picked?.kind === "node" && !own.length) own.push({ id: picked.id, parameter: "chlorine", value: null });
+    if (picked?.kind === "node" && !own.length)
+      own.push({ id: picked.id, parameter: "chlorine", value: null });
     const others = judged.filter((signal) => signal.parameter !== "level" && !own.includes(signal));
     const columns = Math.max(Math.floor(width / NARROWEST_PX), 1);
     this.#wanted = [...own, ...others].slice(0, Math.max(columns, 2));
     const chartWidth = Math.floor((width - 16) / Math.max(Math.min(columns, this.#wanted.length), 1));
-    const sample = (name) => svg("svg", { class: "sample", "aria-hidden": "true" }, svg("path", { d: "M0 6H22", class: name }));
+    const sample = (name) =>
+      svg("svg", { class: "sample", "aria-hidden": "true" }, svg("path", { d: "M0 6H22", class: name }));
     return [
-      h("h2", null, "Trends ",
-        h("small", null, sample("measured"), "measured ", sample("expected"), "twin expects ", sample("limit"), "minimum"),
-        h("span", { class: "segments", role: "group", "aria-label": "Span of the trends" }, SPANS_H.map((hours) =>
-          button(`${hours} h`, "trendSpan", { hours }, { "aria-pressed": String(hours === this.hours) })))),
-      h("div", { class: "charts" }, this.#wanted.map((signal) => {
-        const trend = this.#fetched.get(this.#key(signal))?.trend;
-        const value = signal.stale ? "stale" : signal.value === null ? "twin only" : fixed(signal.value) + unit(signal.parameter);
-        return h("figure", { "data-key": this.#key(signal) },
-          h("figcaption", null, signal.condition && icon(signal.condition), placeButton(signal.id),
-            h("small", null, parameterName(signal.parameter), trend?.complete === false && ", in part"), h("span", null, value)),
-          chart(trend, signal, feed.state, chartWidth));
-      })),
+      h(
+        "h2",
+        null,
+        "Trends ",
+        h(
+          "small",
+          null,
+          "chlorine, mg/L ",
+          sample("measured"),
+          "measured ",
+          sample("expected"),
+          "twin expects ",
+          sample("limit"),
+          "minimum",
+        ),
+        h(
+          "span",
+          { class: "segments", role: "group", "aria-label": "Span of the trends" },
+          SPANS_H.map((hours) =>
+            button(`${hours} h`, "trendSpan", { hours }, { "aria-pressed": String(hours === this.hours) }),
+          ),
+        ),
+      ),
+      h(
+        "div",
+        { class: "charts" },
+        this.#wanted.map((signal) => {
+          const trend = this.#fetched.get(this.#key(signal))?.trend;
+          const value = signal.stale ? "stale" : signal.value === null ? "twin only" : fixed(signal.value);
+          const named =
+            signal.parameter !== "chlorine" && parameterName(signal.parameter) + unit(signal.parameter);
+          return h(
+            "figure",
+            { "data-key": this.#key(signal) },
+            h(
+              "figcaption",
+              null,
+              signal.condition && icon(signal.condition),
+              placeButton(signal.id),
+              h("small", null, named, trend?.complete === false && " in part"),
+              h("span", null, value),
+            ),
+            chart(trend, signal, feed.state, chartWidth),
+          );
+        }),
+      ),
     ];
   }
 }
 
 function chart(trend, signal, state, width) {
-  const frame = { width, height: HEIGHT, role: "img", "aria-label": `${parameterName(signal.parameter)} at ${signal.id}` };
+  const frame = {
+    width,
+    height: HEIGHT,
+    role: "img",
+    "aria-label": `${parameterName(signal.parameter)} at ${signal.id}`,
+  };
   if (!trend?.times.length) return svg("svg", frame);
   const minimum = signal.parameter === "chlorine" ? state.minimum_mg_l : null;
-  const values = [...trend.least, ...trend.most, ...trend.expected_mg_l, ...(minimum === null ? [] : [0, minimum])];
+  const values = [
+    ...trend.least,
+    ...trend.most,
+    ...trend.expected_mg_l,
+    ...(minimum === null ? [] : [0, minimum]),
+  ];
   const ticks = roundTicks(values.filter((value) => value !== null));
   const [from, to] = [ms(trend.times[0]), ms(trend.times.at(-1))];
   const x = (time) => +(PAD.left + ((time - from) / (to - from)) * (width - PAD.left - PAD.right)).toFixed(1);
   const y = (value) =>
-    +(HEIGHT - PAD.bottom - ((value - ticks[0]) / (ticks.at(-1) - ticks[0])) * (HEIGHT - PAD.top - PAD.bottom)).toFixed(1);
+    +(
+      HEIGHT -
+      PAD.bottom -
+      ((value - ticks[0]) / (ticks.at(-1) - ticks[0])) * (HEIGHT - PAD.top - PAD.bottom)
+    ).toFixed(1);
   const xs = trend.times.map((time) => x(ms(time)));
-  const level = (value, name) => svg("path", { d: `M${PAD.left} ${y(value)}H${width - PAD.right}`, class: name });
+  const level = (value, name) =>
+    svg("path", { d: `M${PAD.left} ${y(value)}H${width - PAD.right}`, class: name });
   const line = (series, name) => {
     let before = -Infinity;
     const steps = series.map((value, index) => {
@@ -87,16 +146,32 @@ function chart(trend, signal, state, width) {
     return svg("path", { d: steps.join(""), class: name });
   };
   const spread = trend.least.map((least, index) =>
-    (least === trend.most[index] ? "" : `M${xs[index]} ${y(least)}V${y(trend.most[index])}`));
-  const raised = state.alarms.filter((alarm) =>
-    alarm.sensor === signal.id && alarm.parameters.includes(signal.parameter) && ms(alarm.raised_at) >= from);
-  return svg("svg", frame,
-    ticks.map((tick) => [level(tick, "grid"), svg("text", { x: PAD.left - 4, y: y(tick) + 3.5, "text-anchor": "end" }, figure(tick))]),
-    hourMarks(from, to, width / 60).filter((time) => x(time) < width - 16)
+    least === trend.most[index] ? "" : `M${xs[index]} ${y(least)}V${y(trend.most[index])}`,
+  );
+  const raised = state.alarms.filter(
+    (alarm) =>
+      alarm.sensor === signal.id &&
+      alarm.parameters.includes(signal.parameter) &&
+      ms(alarm.raised_at) >= from,
+  );
+  return svg(
+    "svg",
+    frame,
+    ticks.map((tick) => [
+      level(tick, "grid"),
+      svg("text", { x: PAD.left - 4, y: y(tick) + 3.5, "text-anchor": "end" }, figure(tick)),
+    ]),
+    hourMarks(from, to, width / 60)
+      .filter((time) => x(time) < width - 16)
       .map((time) => svg("text", { x: x(time), y: HEIGHT - 3, "text-anchor": "middle" }, hour(time))),
     minimum !== null && level(minimum, "limit"),
-    raised.map((alarm) => svg("path", { d: `M${x(ms(alarm.raised_at))} ${PAD.top + 3}l-4 -8h8z`, class: `raised ${alarm.kind}` })),
-    svg("path", { d: spread.join(""), class: "spread" }), line(trend.expected_mg_l, "expected"), line(trend.mean, "measured"));
+    raised.map((alarm) =>
+      svg("path", { d: `M${x(ms(alarm.raised_at))} ${PAD.top + 3}l-4 -8h8z`, class: `raised ${alarm.kind}` }),
+    ),
+    svg("path", { d: spread.join(""), class: "spread" }),
+    line(trend.expected_mg_l, "expected"),
+    line(trend.mean, "measured"),
+  );
 }
 
 function roundTicks(values) {
@@ -107,5 +182,8 @@ function roundTicks(values) {
   const power = 10 ** Math.floor(Math.log10(range / 4));
   const step = power * [1, 2, 5, 10].find((factor) => factor * power >= range / 4);
   const first = Math.floor(low / step);
-  return Array.from({ length: Math.max(Math.ceil(most / step) - first, 1) + 1 }, (_, index) => (first + index) * step);
+  return Array.from(
+    { length: Math.max(Math.ceil(most / step) - first, 1) + 1 },
+    (_, index) => (first + index) * step,
+  );
 }

@@ -7,7 +7,14 @@ const HOURS = { hour: "2-digit", minute: "2-digit", hourCycle: "h23" };
 const STYLES = {
   hour: HOURS,
   day: { weekday: "short", ...HOURS },
-  date: { weekday: "short", day: "numeric", month: "short", year: "numeric", ...HOURS, timeZoneName: "short" },
+  date: {
+    weekday: "short",
+    day: "numeric",
+    month: "short",
+    year: "numeric",
+    ...HOURS,
+    timeZoneName: "short",
+  },
 };
 let zone = "UTC";
 let formats = {};
@@ -21,7 +28,11 @@ function formatted(style, time) {
     formats[style] ??= new Intl.DateTimeFormat("en-GB", { ...STYLES[style], timeZone: zone });
   } catch {
     // A zone that this browser lacks: say which one is shown instead.
-    formats[style] = new Intl.DateTimeFormat("en-GB", { ...STYLES[style], timeZone: "UTC", timeZoneName: "short" });
+    formats[style] = new Intl.DateTimeFormat("en-GB", {
+      ...STYLES[style],
+      timeZone: "UTC",
+      timeZoneName: "short",
+    });
   }
   return formats[style].format(new Date(time)).replaceAll(",", "");
 }
@@ -49,9 +60,11 @@ export function span(seconds) {
 }
 
 const known = (value) => typeof value === "number";
-export const fixed = (value, digits = 2) => (known(value) ? (+value.toFixed(digits) || 0).toFixed(digits) : "–");
+export const fixed = (value, digits = 2) =>
+  known(value) ? (+value.toFixed(digits) || 0).toFixed(digits) : "–";
 export const figure = (value) => (known(value) ? String(+value.toPrecision(3)) : "–");
-export const kg = (value) => (value && Math.abs(value) < 0.1 ? `${figure(value * 1000)} g` : `${figure(value)} kg`);
+export const kg = (value) =>
+  value && Math.abs(value) < 0.1 ? `${figure(value * 1000)} g` : `${figure(value)} kg`;
 export const percent = (share) => (share > 0 && share < 0.005 ? "<1 %" : `${Math.round(100 * share)} %`);
 export const count = (number, noun) => `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;
 export const spaced = (name) => name.replaceAll("_", " ");
@@ -85,7 +98,11 @@ export function amount(action) {
 export const fullOrder = (action) => [order(action), amount(action)].filter(Boolean).join(", ");
 
 export const undoing = ({ device, id }) =>
-  ({ valve: `Reopen valve ${id}`, hydrant: `Shut hydrant ${id}`, pump: `Return pump ${id} to its own controls` })[device];
+  ({
+    valve: `Reopen valve ${id}`,
+    hydrant: `Shut hydrant ${id}`,
+    pump: `Return pump ${id} to its own controls`,
+  })[device];
 
 /** A plan's actions by time, and then by worth. Each has its `reason`: what would be lost without it alone. */
 export function reasoned(plan) {
@@ -97,7 +114,7 @@ export function reasoned(plan) {
     else if (why.gain_share > 0) gains.push(`cuts harm ${percent(why.gain_share)}`);
     if (why.needed_for?.length) gains.push(`keeps the limit on ${why.needed_for.join(", ")}`);
     const reason = gains.join("; ") || (known(why.gain_share) ? "no gain on its own" : "not weighed singly");
-    return { ...action, reason, worth: why.needed_for?.length ? 1 : why.gain_share ?? 0 };
+    return { ...action, reason, worth: why.needed_for?.length ? 1 : (why.gain_share ?? 0) };
   });
   return actions.sort((a, b) => ms(a.start) - ms(b.start) || b.worth - a.worth);
 }

@@ -6,18 +6,34 @@ import { boundsOf, Graph, kindOf } from "./graph.js";
 import { paintMarks, paintPipes, project } from "./paint.js";
 import { actionMarks, plantMarks } from "./scene.js";
 import { icon } from "./symbols.js";
-import { count, date, figure, fullOrder, ms, percent, reasoned, STATUS, undoing, useZone, when } from "./words.js";
+import {
+  count,
+  date,
+  figure,
+  fullOrder,
+  isLive,
+  ms,
+  percent,
+  reasoned,
+  STATUS,
+  undoing,
+  useZone,
+  when,
+} from "./words.js";
 
 const MAP = { width: 700, height: 440, ratio: 2 };
 const CHECK_MS = 3000;
 const STAMPS = {
   in_force: "In force",
+  awaiting_approval: "Awaiting approval: do not carry out",
   advisory: "Advice only: carry out only on the control room's word",
 };
 
 function chosen({ latest, in_force: inForce }) {
   const number = new URLSearchParams(location.search).get("revision");
-  return number === null ? inForce ?? latest : [latest, inForce].find((plan) => plan?.revision === Number(number));
+  return number === null
+    ? (inForce ?? latest)
+    : [latest, inForce].find((plan) => plan?.revision === Number(number));
 }
 
 function whereabouts(graph, { device, id }) {
@@ -25,18 +41,30 @@ function whereabouts(graph, { device, id }) {
   const index = graph[kind].get(id);
   if (index === undefined) return "not in the model";
   const { start, end, diameter_mm } = graph.links;
-  const placed = (kind === "node" ? [index] : [start[index], end[index]]).every((node) => graph.nodes.placed[node]);
+  const placed = (kind === "node" ? [index] : [start[index], end[index]]).every(
+    (node) => graph.nodes.placed[node],
+  );
   const size = kind === "link" && diameter_mm[index] ? `, ${diameter_mm[index]} mm` : "";
   return [
     kind === "node" ? `node ${id} ` : `${graph.ends(index).join(" to ")}${size} `,
-    placed && h("small", null, `(${graph.find(kind, id).map((value) => +value.toPrecision(8)).join(", ")})`),
+    placed &&
+      h(
+        "small",
+        null,
+        `(${graph
+          .find(kind, id)
+          .map((value) => +value.toPrecision(8))
+          .join(", ")})`,
+      ),
   ];
 }
 
 /** Each action is two visits. At one moment, what gives water back comes before what takes it away. */
 function steps(plan) {
   const continued = (action) =>
-    plan.actions.some((next) => next.device === action.device && next.id === action.id && next.start === action.end);
+    plan.actions.some(
+      (next) => next.device === action.device && next.id === action.id && next.start === action.end,
+    );
   const visits = reasoned(plan).flatMap((action) => [
     { time: ms(action.start), rank: 1, action, text: fullOrder(action) },
     ...(continued(action) ? [] : [{ time: ms(action.end), rank: 0, action, text: undoing(action) }]),
@@ -45,64 +73,128 @@ function steps(plan) {
 }
 
 function sketch(graph, plan, incident) {
-  const samples = incident.sample_at.map((id) => ({ symbol: "sample", at: graph.find("node", id), label: id }));
+  const samples = incident.sample_at.map((id) => ({
+    symbol: "sample",
+    at: graph.find("node", id),
+    label: id,
+  }));
   const marks = [...actionMarks(graph, plan.actions), ...samples.filter((mark) => mark.at)];
-  const scaleFor = (box) => Math.min((MAP.width - 80) / (box.right - box.left), (MAP.height - 50) / (box.top - box.bottom));
+  const scaleFor = (box) =>
+    Math.min((MAP.width - 80) / (box.right - box.left), (MAP.height - 50) / (box.top - box.bottom));
   const box = marks.length ? boundsOf(marks.map((mark) => mark.at)) : graph.bounds;
   const scale = Math.min(scaleFor(box), scaleFor(graph.bounds) * Math.max(Math.sqrt(graph.size / 30), 1));
   const view = { ...MAP, x: (box.left + box.right) / 2, y: (box.bottom + box.top) / 2, scale };
-  const canvas = h("canvas", { width: MAP.width * MAP.ratio, height: MAP.height * MAP.ratio, role: "img", "aria-label": "Map of the work" });
+  const canvas = h("canvas", {
+    width: MAP.width * MAP.ratio,
+    height: MAP.height * MAP.ratio,
+    role: "img",
+    "aria-label": "Map of the work",
+  });
   const pen = canvas.getContext("2d");
   pen.scale(MAP.ratio, MAP.ratio);
   paintPipes(pen, graph, project(graph, view));
   paintMarks(pen, [...marks, ...plantMarks(graph)], view);
-  return h("figure", null, canvas, h("figcaption", null,
-    icon("hydrant-on"), "hydrant ", icon("valve-on"), "valve ", icon("pump-on"), "pump ", icon("sample"), "grab sample",
-    graph.schematic && ". Schematic only: the model has no coordinates."));
+  return h(
+    "figure",
+    null,
+    canvas,
+    h(
+      "figcaption",
+      null,
+      icon("hydrant-on"),
+      "hydrant ",
+      icon("valve-on"),
+      "valve ",
+      icon("pump-on"),
+      "pump ",
+      icon("sample"),
+      "grab sample",
+      graph.schematic && ". Schematic only: the model has no coordinates.",
+    ),
+  );
 }
 
-function sheet(state, graph, plan, ordered, approval) {
-  const { incident } = state;
-  const acting = new Set(plan.actions.map(undoing));
-  const released = ordered.filter((device) => !acting.has(undoing(device)));
-  const notices = plan.explanation.warn ?? [];
-  const named = `${state.site}, ${plan.plan_id}, revision ${plan.revision}`;
+function heading({ site, time, incident }, plan, stamp, approval) {
   const fact = (name, value) => [h("dt", null, name), h("dd", null, value)];
-  const blanks = ["", ""];
-  document.title = `Work order ${named}`;
+  const sources = incident.sources
+    .slice(0, 3)
+    .map((source) => `${source.node} (${percent(source.probability)})`);
+  const facts = [
+    fact("Plan", plan.plan_id),
+    fact("Issued", date(plan.issued_at)),
+    isLive(plan) && fact("Valid until", date(plan.valid_until)),
+    approval && fact("Approved", [h("bdi", null, approval.operator), `, ${date(approval.time)}`]),
+    fact("Printed", [date(time), plan.status === "in_force" && ". This sheet replaces earlier ones."]),
+    sources.length > 0 && fact("Likely source", sources.join(", ")),
+    (isLive(plan) || plan.status === "closed") && fact("Purpose", plan.explanation.summary),
+  ];
   return [
-    h("h1", null, `Work order: ${state.site}, revision ${plan.revision}`),
-    h("p", { class: "stamp" }, STAMPS[plan.status] ?? `${STATUS[plan.status]}: do not carry out`),
-    h("dl", null,
-      fact("Plan", plan.plan_id), fact("Issued", date(plan.issued_at)), fact("Valid until", date(plan.valid_until)),
-      approval && fact("Approved", [h("bdi", null, approval.operator), `, ${date(approval.time)}`]),
-      fact("Printed", `${date(state.time)}. A later revision replaces this sheet.`),
-      incident.sources.length > 0 && fact("Likely source",
-        incident.sources.slice(0, 3).map((source) => `${source.node} (${percent(source.probability)})`).join(", ")),
-      fact("Purpose", plan.explanation.summary)),
-    plan.actions.length > 0 && [
-      sketch(graph, plan, incident),
-      h("h2", null, "Steps, in order of time"),
-      table(["No.", "When", "Do", "Where", "Done at", "By"], steps(plan).map(({ time, text, action }, index) =>
-        row(null, index + 1, [when(time), time < ms(plan.issued_at) && h("small", null, h("br"), "begun earlier")],
-          h("strong", null, text), whereabouts(graph, action), ...blanks)), { id: "steps", class: "form" }),
-    ],
-    released.length > 0 && [
-      h("h2", null, "From earlier revisions: see that these are back to normal"),
-      table(["Do", "Where", "Done at", "By"],
-        released.map((device) => row(null, undoing(device), whereabouts(graph, device), ...blanks)), { class: "form" }),
-    ],
-    incident.sample_at.length > 0 && [
-      h("h2", null, "Grab samples"),
-      table(["Where", "Free chlorine, mg/L", "Taken at", "By"],
-        incident.sample_at.map((id) => row(null, whereabouts(graph, { id }), "", ...blanks)), { class: "form" }),
-    ],
-    notices.length > 0 && [
-      h("h2", null, `Warn consumers at ${count(notices.length, "node")}`),
-      h("ul", { class: "notices" }, notices.map((notice) => h("li", null, h("strong", null, h("bdi", null, notice.node)),
-        ` ${when(notice.start)} to ${notice.beyond_horizon ? "further notice" : when(notice.end)}, up to ${figure(notice.peak_mg_l)} mg/L`))),
-    ],
-    h("p", { class: "signatures" }, h("span", null, "Handed out by"), h("span", null, "Crew"), h("span", null, "Finished at")),
+    h("h1", null, `Work order: ${site}, revision ${plan.revision}`),
+    h("p", { class: "stamp" }, stamp),
+    h("dl", null, facts),
+  ];
+}
+
+/** A table with two more columns, for the crew to fill in. */
+function form(id, title, headings, rows) {
+  if (!rows.length) return null;
+  const signed = rows.map((cells) => row(null, ...cells, "", ""));
+  return [h("h2", null, title), table([...headings, "Done at", "By"], signed, { id, class: "form" })];
+}
+
+function warnings(notices) {
+  const item = ({ node, start, end, beyond_horizon, peak_mg_l }) => {
+    const period = `${when(start)} to ${beyond_horizon ? "further notice" : when(end)}`;
+    return h(
+      "li",
+      null,
+      h("strong", null, h("bdi", null, node)),
+      ` ${period}, up to ${figure(peak_mg_l)} mg/L`,
+    );
+  };
+  if (!notices.length) return null;
+  return [
+    h("h2", null, `Warn consumers at ${count(notices.length, "node")}`),
+    h("ul", { class: "notices" }, notices.map(item)),
+  ];
+}
+
+function sheet(state, graph, plan, plans, approval) {
+  const [now, live] = [ms(state.time), isLive(plan)];
+  const acting = (live ? plan : plans.in_force)?.actions.filter(
+    (action) => ms(action.start) <= now && now < ms(action.end),
+  );
+  const held = new Set(acting?.map(undoing));
+  const released = plans.moved.filter((device) => !held.has(undoing(device)));
+  const ended = `${STATUS[plan.status]}: ${plans.in_force ? "follow the revision in force" : "every device is to be back to normal"}`;
+  const visit = ({ time, text, action }, index) => [
+    index + 1,
+    [when(time), time < ms(plan.issued_at) && h("small", null, h("br"), "begun earlier")],
+    h("strong", null, text),
+    whereabouts(graph, action),
+  ];
+  const restoring = released.map((device) => [
+    h("strong", null, undoing(device)),
+    whereabouts(graph, device),
+  ]);
+  const samples = state.incident.state === "open" ? state.incident.sample_at : [];
+  return [
+    heading(state, plan, STAMPS[plan.status] ?? ended, approval),
+    live && plan.actions.length > 0 && sketch(graph, plan, state.incident),
+    form("restore", "Now, unless already done: back to normal", ["Do", "Where"], restoring),
+    live && form("steps", "Steps, in order of time", ["No.", "When", "Do", "Where"], steps(plan).map(visit)),
+    form(
+      "samples",
+      "Grab samples",
+      ["Where", "Free chlorine, mg/L"],
+      samples.map((id) => [whereabouts(graph, { id }), ""]),
+    ),
+    live && warnings(plan.explanation.warn ?? []),
+    h(
+      "p",
+      { class: "signatures" },
+      ["Handed out by", "Crew", "Finished at"].map((name) => h("span", null, name)),
+    ),
   ];
 }
 
@@ -113,8 +205,13 @@ function warn(text) {
 async function check(shown) {
   try {
     const { plan } = await api.get("state");
-    const status = plan?.revision === shown.revision ? plan.status : plan?.revision_in_force === shown.revision && "in_force";
-    warn(status !== shown.status && "Outdated: the plan has changed. Open a new work order from the console.");
+    const status =
+      plan?.revision === shown.revision
+        ? plan.status
+        : plan?.revision_in_force === shown.revision && "in_force";
+    warn(
+      status !== shown.status && "Outdated: the plan has changed. Open a new work order from the console.",
+    );
   } catch {
     warn("No link to the daemon: this sheet may be outdated.");
   }
@@ -122,17 +219,33 @@ async function check(shown) {
 
 byId("print").addEventListener("click", () => print());
 try {
-  const [state, network, plans, log] = await Promise.all(["state", "network", "plan", "log"].map((part) => api.get(part)));
+  const [state, network, plans, log] = await Promise.all(
+    ["state", "network", "plan", "log"].map((part) => api.get(part)),
+  );
   const plan = chosen(plans);
   useZone(state.timezone);
   if (plan) {
-    const approval = log.entries.find((entry) =>
-      entry.verb === "approve" && entry.accepted && entry.plan_id === plan.plan_id && entry.revision === plan.revision);
-    show(byId("order"), sheet(state, new Graph(network), plan, plans.ordered, approval));
+    const approval = log.entries.find(
+      (entry) =>
+        entry.verb === "approve" &&
+        entry.accepted &&
+        entry.plan_id === plan.plan_id &&
+        entry.revision === plan.revision,
+    );
+    show(byId("order"), sheet(state, new Graph(network), plan, plans, approval));
+    document.title = `Work order ${state.site}, ${plan.plan_id}, revision ${plan.revision}`;
     setInterval(() => check(plan), CHECK_MS);
   } else {
-    warn(plans.latest ? "That revision has been replaced. Open a new work order from the console." : "There is no plan.");
+    warn(
+      plans.latest
+        ? "That revision has been replaced. Open a new work order from the console."
+        : "There is no plan.",
+    );
   }
 } catch (error) {
-  warn(error.status === 401 ? "Sign in to the console, and open the work order from there." : `No work order: ${error.message}.`);
+  warn(
+    error.status === 401
+      ? "Sign in to the console, and open the work order from there."
+      : `No work order: ${error.message}.`,
+  );
 }
