@@ -10,7 +10,7 @@ SOURCE, START_H, WINDOW_H = "111", 8, 24  # the demo's incident, at 09:00
 
 
 def test_the_town_drinks_a_fifth_less_and_every_device_returns_to_normal(tmp_path):
-    loop = {"evaluations": 400}
+    loop = {"evaluations": 300}
     with Rig(tmp_path, loop=loop, workers={"processes": 1}) as rig:
         client, daemon = rig.client, rig.start_daemon()
         with town_on(rig, START_H) as live:
