@@ -123,7 +123,7 @@ class Rig:
             _answers[key] = through_json(solve(job, self.site, self.model, time.monotonic).result)
         return Solved(job.id, _answers[key])
 
-    def script(self, *moves, plume_gone=False, search=None):
+    def script(self, *moves, plume_gone=False, **fields):
         """Answer the incident's job with actions, or (device, id, state, from, to) in hours from then."""
         job = self.machine.job
         assert job.kind == "incident"
@@ -148,7 +148,7 @@ class Rig:
             details={"explanation": {"summary": "scripted"}},
             forecast=None,
             plume_gone=plume_gone,
-            search=search,
+            **fields,
         )
         return self.send(Solved(job.id, answer.model_dump(mode="json")))
 

@@ -72,6 +72,18 @@ def test_an_incident_closes_only_when_alarms_and_plume_are_both_gone():
     assert rig.last("incident")["state"] == "closed" and rig.orders() == []
 
 
+def test_while_a_tank_is_short_of_chlorine_the_sensors_must_stay_quiet_for_half_a_day():
+    rig = Rig().blame()
+    rig.tamper = lambda reading: reading
+    rig.run(3, solving=False, until=lambda: rig.last("alert")["state"] == "cleared")
+    cleared_s = rig.now_s
+    while rig.machine.incident_id:
+        assert rig.machine.job or rig.run(4, solving=False, until=lambda: rig.machine.job)
+        rig.script(plume_gone=True, in_tanks=True)
+        assert rig.now_s <= cleared_s + 12 * HOUR
+    assert rig.now_s == cleared_s + 12 * HOUR
+
+
 def test_a_flickering_alarm_does_not_ask_for_a_solve_each_time():
     rig = Rig(net3(loop={"revise_every_min": 600})).blame()
     low = rig.tamper

@@ -34,6 +34,7 @@ class Incident(BaseModel):
     needs_approval: bool = False  # once an operator has rejected a plan, whatever the control mode
     solved_s: int = 0  # the time that the last answer was for
     plume_gone: bool = False  # by that answer
+    foreseen: list[str] = []  # likewise
     plans: int = 0
     idle_plans: int = 0  # in a row, with no actions
     lags_s: list[int] = []  # how far the clock moved during each of the last two solves

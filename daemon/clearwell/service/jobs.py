@@ -60,6 +60,8 @@ class IncidentAnswer(BaseModel):
     details: Json  # the rest of the plan's message
     forecast: Json | None
     plume_gone: bool
+    foreseen: list[str] = []  # the sensors that the plume has yet to pass
+    in_tanks: bool = False  # a tank is still short of chlorine, though safe
     # Set by a search that ran against the clock: how long it took, and how many plans it tried.
     search: tuple[float, int] | None = None
 

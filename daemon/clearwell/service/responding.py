@@ -15,6 +15,7 @@ from clearwell.times import DAY, HOUR, MINUTE, rfc3339
 SOONEST_REVISION_S, IDLE_REVISION_S = 15 * MINUTE, 3 * HOUR
 FRESH_S, FRESH_IF_NOT_BEGUN_S = 5 * MINUTE, 15 * MINUTE  # how far the clock may move during a solve
 FURTHEST_AHEAD_S = 2 * HOUR
+QUIET_FOR_TANKS_S = 12 * HOUR
 EVIDENCE_S = 2 * DAY
 ONSET_IN_SIGHT_S = 40 * HOUR  # after this, the evidence no longer reaches back to how the incident began
 LONGEST_HISTORY_S = 14 * DAY
@@ -62,19 +63,16 @@ class Responding:
     def solved(self, job: Job, result: Json) -> None:
         works, incident = self._works, self._incident
         answer, question = IncidentAnswer.model_validate(result), IncidentQuestion.model_validate(job.inputs)
-        incident.finding, incident.solved_s, incident.plume_gone = (
-            answer.finding,
-            job.now_s,
-            answer.plume_gone,
-        )
+        incident.finding, incident.solved_s = answer.finding, job.now_s
+        incident.plume_gone, incident.foreseen = answer.plume_gone, answer.foreseen
         incident.lags_s = [*incident.lags_s[-1:], works.now_s - job.now_s]
         incident.trouble = self._why_outdated(question, answer)
         self._incidents.show()
         if incident.trouble:
             works.agenda.overtaken(job, incident.trouble)
             return
-        over = answer.plume_gone and not incident.alarming and job.now_s >= incident.alarmed_s
-        over = over and not works.agenda.slots["incident"].urgent
+        closable_s = self._closable_s(answer)
+        over = job.now_s >= closable_s and not works.agenda.slots["incident"].urgent
         if not (over and incident.plans):
             incident.forecast = answer.forecast
             incident.idle_plans = 0 if answer.actions else incident.idle_plans + 1
@@ -83,12 +81,11 @@ class Responding:
             )
         if over:
             self._incidents.end("closed", "the alarms have cleared and no contaminant is forecast to remain")
-        elif answer.plume_gone and not incident.alarming:
-            works.agenda.succeeded(job, works.now_s)  # the last alarm cleared during this solve
-        else:
-            early = question.takes_effect_s - works.now_s > FRESH_IF_NOT_BEGUN_S
-            early |= self._fit_search_time(question, answer)
-            works.agenda.succeeded(job, works.now_s if early else self._next_revision_s(answer.valid_until_s))
+            return
+        early = question.takes_effect_s - works.now_s > FRESH_IF_NOT_BEGUN_S
+        early |= self._fit_search_time(question, answer)
+        next_s = works.now_s if early else self._next_revision_s(answer.valid_until_s)
+        works.agenda.succeeded(job, min(next_s, closable_s))
 
     def failed(self, job: Job, reason: str) -> None:
         """The plan in force was verified to its horizon, and stands until then."""
@@ -126,7 +123,15 @@ class Responding:
         if not finding.hypotheses or works.now_s - finding.history_start["time_s"] > LONGEST_HISTORY_S:
             return Finding(history_start=recent), recent
         sampled = any(sample.time_s > works.now_s - 6 * HOUR for sample in works.samples)
-        return finding, recent if incident.alarming or sampled else None
+        # Without its onset, the evidence gives a vaguer finding. That is for alarms that the old one missed.
+        alarming = {alarm.sensor for alarm, credit in works.sensors.water_alarms() if credit == "sound"}
+        return finding, recent if sampled or alarming - set(incident.foreseen) else None
+
+    def _closable_s(self, answer: IncidentAnswer) -> float:
+        """How much a tank holds is the least sure part of a forecast, so the sensors get time to show it."""
+        if not answer.plume_gone or self._incident.alarming:
+            return float("inf")
+        return self._incident.alarmed_s + (QUIET_FOR_TANKS_S if answer.in_tanks else 0)
 
     def _lead_s(self) -> int:
         """When solves keep taking long on the network's clock, plan for the time when this one will end."""
@@ -135,7 +140,7 @@ class Responding:
         return max(lags_s) if steady else 0
 
     def _fit_search_time(self, question: IncidentQuestion, answer: IncidentAnswer) -> bool:
-        """On a large network the config's time buys a handful of tries. True if it is worth trying again now."""
+        """On a large network the config's time buys few tries. True if it is worth trying again now."""
         incident = self._incident
         if not (answer.search and question.seconds):
             return False

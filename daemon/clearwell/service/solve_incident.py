@@ -1,6 +1,7 @@
 """One turn of an incident: locate the source, plan against it, and forecast what follows."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,6 +29,7 @@ from clearwell.times import HOUR, rfc3339
 from clearwell.transport import Water
 
 SOURCES_SHOWN = 20
+NOTICEABLE_SHARE, TRACE_SHARE = 0.2, 0.05  # of the chlorine that would be there
 
 
 def solve_incident(
@@ -66,6 +68,7 @@ def solve_incident(
     if not finding.hypotheses:
         why = finding.problem or "none was located"
         details["explanation"]["summary"] = f"No action: there is no source to plan against, as {why}."
+    remains = _what_remains(simulator.network, site, forecast, untouched)
     # What is in force runs on until this plan takes effect; the planner has only seen what comes after.
     meanwhile = within(not_over(question.current_actions, now_s), end_s=start_s) if start_s > now_s else []
     return IncidentAnswer(
@@ -75,7 +78,9 @@ def solve_incident(
         details=details,
         forecast=forecast.payload(),
         search=search,
-        plume_gone=_unreacted_mg_l(simulator.network, site, forecast, untouched) < site.loop.all_clear_mg_l,
+        plume_gone=not remains.foreseen and remains.unreacted_mg_l < site.loop.all_clear_mg_l,
+        foreseen=remains.foreseen,
+        in_tanks=remains.in_tanks,
     )
 
 
@@ -145,10 +150,22 @@ def _source(suspect: Suspect) -> Source:
     )
 
 
-def _unreacted_mg_l(network: Network, site: Site, forecast: Forecast, clean: Stretch) -> float:
-    """The most contaminant that chlorine leaves at a consumer or in a tank, if all returns to normal now."""
+class _Remains(NamedTuple):
+    """What is forecast if all returns to normal now."""
+
+    unreacted_mg_l: float  # the most contaminant that chlorine leaves, at a consumer or in a tank
+    foreseen: list[str]  # the sensors that will still miss enough chlorine to raise an alarm
+    in_tanks: bool  # whether a tank is still short of chlorine
+
+
+def _what_remains(network: Network, site: Site, forecast: Forecast, clean: Stretch) -> _Remains:
     nodes = np.array([network.node(name) for name in forecast.nodes], dtype=np.int64)
-    matters = np.isin(nodes, np.r_[network.consumers, network.tanks.node])
-    chlorine = clean.chlorine_mg_l[:, nodes].min(axis=0)
-    left = forecast.no_action.mg_l.max(axis=0) - chlorine / site.chemistry.contaminant.chlorine_demand
-    return float(left[matters].max(initial=0.0))
+    neutralised = clean.chlorine_mg_l[:, nodes].min(axis=0) / site.chemistry.contaminant.chlorine_demand
+    peak, tanks = forecast.no_action.mg_l.max(axis=0), np.isin(nodes, network.tanks.node)
+    unreacted = (peak - neutralised)[tanks | np.isin(nodes, network.consumers)]
+    noticeable = {forecast.nodes[at] for at in np.flatnonzero(peak > NOTICEABLE_SHARE * neutralised)}
+    return _Remains(
+        float(unreacted.max(initial=0.0)),
+        sorted(noticeable & set(site.sensors)),
+        bool((peak > TRACE_SHARE * neutralised)[tanks].any()),
+    )
