@@ -1,6 +1,7 @@
 """What the core needs from the outside world."""
 
 from collections.abc import Callable, Sequence
+from enum import IntEnum
 from typing import Protocol, TypeVar
 
 import numpy as np
@@ -57,7 +58,30 @@ class Simulator(Protocol):
         """The same run with the reference quality solver, starting from clean water."""
 
 
-Shared, Task, Result = TypeVar("Shared"), TypeVar("Task"), TypeVar("Result")
+class HeadlossFormula(IntEnum):
+    HAZEN_WILLIAMS = 0
+    DARCY_WEISBACH = 1
+    CHEZY_MANNING = 2
+
+
+class PipeModel(Protocol):
+    """A network whose diameters can be changed between runs. It pickles."""
+
+    name: str
+    network: Network
+    formula: HeadlossFormula
+    roughness: np.ndarray  # by link; metres for Darcy-Weisbach
+
+    def solve(self, diameters_m: np.ndarray, afresh: bool = False) -> np.ndarray | None:
+        """Each node's lowest head, or None without convergence. It starts from the last flows unless `afresh`."""
+
+    def last_run(self) -> Hydraulics:
+        """The last solution, as one day."""
+
+
+Shared = TypeVar("Shared")
+Task = TypeVar("Task")
+Result = TypeVar("Result")
 
 
 class Workers(Protocol):

@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import Field, field_validator
 
 from clearwell.boosters.settings import BoosterSettings
+from clearwell.design.tanks.settings import TankSettings
 from clearwell.detection.settings import DetectionSettings
 from clearwell.network.chemistry import Chemistry
 from clearwell.network.supply import HydraulicSettings
@@ -26,6 +27,7 @@ class Site(Settings):
     response: ResponseSettings = ResponseSettings()
     boosters: BoosterSettings = BoosterSettings()
     placement: PlacementSettings = PlacementSettings()
+    tanks: TankSettings = TankSettings()
     loop: LoopSettings = LoopSettings()
 
     @field_validator("sensors")

@@ -3,10 +3,8 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
-import numpy as np
-
 from clearwell.network.actions import Injection
-from clearwell.network.model import LinkKind, Network
+from clearwell.network.model import Network
 from clearwell_adapters.epanet import codes
 from clearwell_adapters.epanet.toolkit import Project
 
@@ -76,7 +74,7 @@ class Quality:
 
     def _set_decay(self, bulk_per_day: float, wall_m_per_day: float) -> None:
         project = self._project
-        for link in np.flatnonzero(self._network.link_kind <= LinkKind.PIPE) + 1:
+        for link in self._network.pipes + 1:
             project.call("setlinkvalue", link, codes.BULK_RATE, -float(bulk_per_day))
             project.call("setlinkvalue", link, codes.WALL_RATE, -wall_m_per_day / project.units.length_m)
         for node in self._network.tanks.node + 1:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from clearwell.network.chemistry import Chemistry
-from clearwell.network.model import LinkKind, Network
+from clearwell.network.model import Network
 from clearwell_adapters.epanet import codes
 from clearwell_adapters.epanet.toolkit import Project
 
@@ -12,8 +12,8 @@ _SLOW_DECAY_PER_DAY = 0.1  # some decay, so that the daemon has a rate to correc
 
 def stated_chemistry(project: Project, network: Network) -> Chemistry:
     """The typical pipe's first-order rates, if the file models a decaying chemical; else slow bulk decay."""
-    pipes = network.link_kind <= LinkKind.PIPE
-    if not pipes.any() or project.get("getqualtype", kinds="ii")[0] != codes.CHEMICAL:
+    pipes = network.pipes
+    if not len(pipes) or project.get("getqualtype", kinds="ii")[0] != codes.CHEMICAL:
         return Chemistry(bulk_decay_per_day=_SLOW_DECAY_PER_DAY)
 
     def rate(code: int, order: int) -> float:

@@ -81,6 +81,10 @@ class Network:
         return np.flatnonzero(self.node_kind == NodeKind.RESERVOIR)
 
     @cached_property
+    def pipes(self) -> np.ndarray:
+        return np.flatnonzero(self.link_kind <= LinkKind.PIPE)
+
+    @cached_property
     def consumers(self) -> np.ndarray:
         return np.flatnonzero(self.mean_demand_m3s > 0)
 

@@ -5,6 +5,8 @@ import numpy as np
 from clearwell.network.model import Network
 from clearwell.times import DAY
 
+_EPANET_STEP_S = 300
+
 
 def pipe_decay_rates(
     network: Network, flow_m3s: np.ndarray, bulk_per_day: float, wall_m_per_day: float
@@ -19,6 +21,8 @@ def pipe_decay_rates(
             sherwood = _sherwood(network, np.abs(flow_m3s[:, pipes]), diameter, network.length_m[pipes])
             resistance = resistance + diameter / (sherwood * network.diffusivity_m2s)
         rates[:, pipes] += 4 / (diameter * resistance)
+        # EPANET decays in straight 5 min steps, which in thin pipes is a few per cent faster. Follow it.
+        rates = np.maximum(rates, -np.log1p(-np.minimum(rates * _EPANET_STEP_S, 0.5)) / _EPANET_STEP_S)
     return rates
 
 

@@ -1,0 +1,82 @@
+"""The `PipeModel` port: one network, solved again and again with other diameters."""
+
+import ctypes
+
+import numpy as np
+
+from clearwell.network.hydraulics import Hydraulics, HydraulicState
+from clearwell.ports import HeadlossFormula
+from clearwell.times import DAY
+from clearwell_adapters.epanet import codes
+from clearwell_adapters.epanet.recorder import Recorder
+from clearwell_adapters.epanet.toolkit import Project
+from clearwell_adapters.epanet.topology import read_demands, read_network
+
+_WARM_ACCURACY = 1e-4  # starting from the last design's flows, the usual 0.001 would stop too early
+
+
+class EpanetPipeModel:
+    """Demand-driven, since a design must deliver all of it, over the file's own duration up to a day."""
+
+    def __init__(self, text: str, name: str = "the network") -> None:
+        self.text, self.name = text, name
+        self._project = project = Project(text, name)
+        self.network = read_network(project, read_demands(project))
+        self.formula = HeadlossFormula(int(project.option(codes.HEADLOSS_FORMULA)))
+        unit = project.units.length_m / 1000 if self.formula == HeadlossFormula.DARCY_WEISBACH else 1
+        self.roughness = project.link_values(codes.ROUGHNESS) * unit
+        project.call("setdemandmodel", codes.DEMAND_DRIVEN, 0.0, 0.1, 0.5)
+        self._own_accuracy = self._accuracy = project.option(codes.ACCURACY)
+        self._duration_s = min(project.time(codes.DURATION), DAY)
+        project.set_time(codes.DURATION, self._duration_s)
+        project.call("openH")
+        self._recorder, self._diameters_m = Recorder(project, self.network), self.network.diameter_m
+        self._heads = np.empty(self.network.node_count)
+        self._heads_address = ctypes.c_void_p(self._heads.ctypes.data)
+        self._times_s, self._converged = [0], False
+        self._run: Hydraulics | None = None
+
+    def __reduce__(self) -> tuple[object, tuple[str, str]]:
+        return EpanetPipeModel, (self.text, self.name)
+
+    def solve(self, diameters_m: np.ndarray, afresh: bool = False) -> np.ndarray | None:
+        library, handle, units = self._project.library, self._project.handle, self._project.units
+        for link in np.flatnonzero(diameters_m != self._diameters_m).tolist():
+            diameter = ctypes.c_double(diameters_m[link] / units.diameter_m)
+            library.EN_setlinkvalue(handle, link + 1, codes.DIAMETER, diameter)
+        self._diameters_m, self._run = diameters_m, None
+        accuracy = self._own_accuracy if afresh else min(self._own_accuracy, _WARM_ACCURACY)
+        if accuracy != self._accuracy:
+            self._accuracy = accuracy
+            self._project.call("setoption", codes.ACCURACY, accuracy)
+        library.EN_initH(handle, codes.FRESH_FLOWS if afresh or not self._converged else 0)
+        self._recorder.reset()
+        self._times_s, self._converged = [], True
+        lowest, now, step = None, ctypes.c_long(), ctypes.c_long(1)
+        while step.value:
+            code = library.EN_runH(handle, ctypes.byref(now))
+            self._converged &= code != codes.UNBALANCED_WARNING and code < codes.FIRST_ERROR
+            library.EN_getnodevalues(handle, codes.HEAD, self._heads_address)
+            heads = self._heads * units.length_m
+            lowest = heads if lowest is None else np.minimum(lowest, heads)
+            if not self._duration_s:
+                break  # the solution stays in the solver, in case `last_run` wants it
+            if now.value < self._duration_s:
+                self._recorder.record()
+                self._times_s.append(now.value)
+            library.EN_nextH(handle, ctypes.byref(step))
+        return lowest if self._converged else None
+
+    def last_run(self) -> Hydraulics:
+        if self._run is None:
+            if not self._duration_s:
+                self._recorder.record()
+                self._times_s = [0]
+            self._recorder.note_hydrants({})
+            tanks = self.network.tanks
+            volumes = (
+                self._project.node_values(codes.INITIAL_VOLUME)[tanks.node] * self._project.units.volume_m3
+            )
+            end = HydraulicState(DAY, tanks.initial_level_m, np.empty(0))
+            self._run = self._recorder.result([*self._times_s, DAY], volumes, end, self._converged)
+        return self._run

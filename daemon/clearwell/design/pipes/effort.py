@@ -1,0 +1,65 @@
+"""One search's budget, and the good designs that it has seen."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from clearwell.design.pipes.problem import Problem, Sizes, Verdict
+from clearwell.ports import Stopwatch
+
+KEPT = 10
+
+
+class Budget(NamedTuple):
+    seconds: float = math.inf
+    evaluations: float = math.inf
+    good_enough: float = 0.0  # a cost at which to stop early
+
+    def scaled(self, share: float) -> "Budget":
+        return self._replace(seconds=self.seconds * share, evaluations=self.evaluations * share)
+
+
+class Effort:
+    def __init__(self, problem: Problem, budget: Budget, stopwatch: Stopwatch) -> None:
+        self.problem, self._budget, self._stopwatch = problem, budget, stopwatch
+        self._began = stopwatch()
+        self.spent = 0.0
+        self.kept: dict[bytes, float] = {}
+        self.best: Sizes | None = None
+        self.best_cost = self._dearest_kept = math.inf
+        self.nearest: tuple[float, Sizes | None] = (
+            math.inf,
+            None,
+        )  # the least shortfall, while none is feasible
+
+    @property
+    def progress(self) -> float:
+        if self.best_cost <= self._budget.good_enough:
+            return 1.0
+        return max(
+            (self._stopwatch() - self._began) / self._budget.seconds, self.spent / self._budget.evaluations
+        )
+
+    def judge(self, sizes: Sizes, cost: float | None = None) -> Verdict:
+        verdict = self.problem.judge(sizes, afresh=not self.spent)
+        self.spent += 1
+        if verdict.shortfall:
+            if verdict.shortfall < self.nearest[0]:
+                self.nearest = verdict.shortfall, sizes.copy()
+            return verdict
+        cost = self.problem.cost(sizes) if cost is None else cost
+        if cost < self._dearest_kept and (key := sizes.astype(np.int16).tobytes()) not in self.kept:
+            # Solved afresh, as anyone who replays the design will, in case it holds only by the solver's tolerance.
+            verdict = self.problem.judge(sizes, afresh=True)
+            if not verdict.shortfall:
+                self._keep(key, sizes, cost)
+        return verdict
+
+    def _keep(self, key: bytes, sizes: Sizes, cost: float) -> None:
+        self.kept[key] = cost
+        if len(self.kept) > KEPT:
+            del self.kept[max(self.kept, key=self.kept.__getitem__)]
+            self._dearest_kept = max(self.kept.values())
+        if cost < self.best_cost:
+            self.best, self.best_cost = sizes.copy(), cost

@@ -1,0 +1,79 @@
+"""A sizing problem, and how one design is judged."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from clearwell.design.pipes.dosing import ChlorineBand, Dosing, least_doses
+from clearwell.network.measures import todini_index
+from clearwell.ports import PipeModel
+
+Sizes = np.ndarray  # for each sized pipe, its row in the price list
+UNSOLVED = 1e6  # the shortfall of a design whose hydraulics do not converge
+_METRES_PER_UNIT = 100.0  # of resilience or mg/L, so that one number can sum all shortfalls
+
+
+class Prices(NamedTuple):
+    diameter_m: np.ndarray  # rising
+    cost_per_m: np.ndarray
+
+
+class Verdict(NamedTuple):
+    shortfall: float  # 0 when every limit holds
+    spare_pressure_m: np.ndarray  # by junction, at its worst moment
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    model: PipeModel
+    prices: Prices
+    pipes: np.ndarray  # the links to size
+    required_pressure_m: np.ndarray  # by node
+    min_resilience: float | None = None
+    band: ChlorineBand = field(default_factory=ChlorineBand)
+    band_binds: bool = False
+
+    @cached_property
+    def pipe_costs(self) -> np.ndarray:
+        """(pipes, sizes)"""
+        return np.outer(self.model.network.length_m[self.pipes], self.prices.cost_per_m)
+
+    @cached_property
+    def _required_head_m(self) -> np.ndarray:
+        network = self.model.network
+        return (network.elevation_m + self.required_pressure_m)[network.junctions]
+
+    def cost(self, sizes: Sizes) -> float:
+        return float(self.model.network.length_m[self.pipes] @ self.prices.cost_per_m[sizes])
+
+    def diameters_m(self, sizes: Sizes) -> np.ndarray:
+        diameters = self.model.network.diameter_m.copy()
+        diameters[self.pipes] = self.prices.diameter_m[sizes]
+        return diameters
+
+    def judge(self, sizes: Sizes, afresh: bool = False) -> Verdict:
+        """The dearer checks are only made on a design that has passed the cheaper ones."""
+        lowest_head = self.model.solve(self.diameters_m(sizes), afresh)
+        if lowest_head is None:
+            return Verdict(UNSOLVED, np.full(len(self._required_head_m), -UNSOLVED))
+        spare = lowest_head[: len(self._required_head_m)] - self._required_head_m
+        shortfall = max(0.0, -float(spare.min()))
+        if self.min_resilience is not None:
+            shortfall += _METRES_PER_UNIT * max(0.0, self.min_resilience - self.resilience())
+        if self.band_binds and not shortfall:
+            shortfall = _METRES_PER_UNIT * self.dosing(sizes).outside_mg_l
+        return Verdict(shortfall, spare)
+
+    def resilience(self) -> float:
+        """Todini's index of the design judged last, at its worst moment."""
+        run = self.model.last_run()
+        index = todini_index(
+            self.model.network, run.pressure_m, run.outflow_m3s, run.flow_m3s, self.required_pressure_m
+        )
+        return float(np.nan_to_num(index).min())
+
+    def dosing(self, sizes: Sizes) -> Dosing:
+        """For the design judged last."""
+        return least_doses(self.model.network, self.diameters_m(sizes), self.model.last_run(), self.band)

@@ -1,0 +1,1 @@
+"""The front of cost against reliability over the tanks' initial levels."""

@@ -1,0 +1,59 @@
+"""NA-ACO (Khajehpour and Tabesh, 2017): a colony for each objective, and an archive of the front.
+
+Each colony scores the other's solutions by its own objective and reinforces the best. After each cycle the
+trails are reset, and the archive lays the first pheromone. Two things are added. Levels are ordered, so a
+deposit also reaches the neighbouring levels; and each cycle starts from one stretch of the front, since
+a trail for each tank alone cannot hold how the levels go together along all of it.
+"""
+
+import numpy as np
+
+from clearwell.design.tanks.archive import Archive
+from clearwell.design.tanks.problem import Choice
+
+_PERSISTENCE = 0.8
+_EXPLORATION = 0.1  # the pheromone on all of a tank's levels at the start, against 1 for a deposit
+_STRETCH = 3
+
+
+def run_colonies(archive: Archive, generator: np.random.Generator) -> None:
+    settings = archive.problem.settings
+    sizes = [len(grid) for grid in archive.problem.grids]
+    for cycle in range(settings.cycles):
+        trails = [[np.full(size, _EXPLORATION / size) for size in sizes] for _ in range(2)]
+        reach = 0.08 * 10 ** generator.uniform(-0.8, 0)
+        for trail in trails:
+            for choice in _starting_points(archive, generator) if cycle else ():
+                _deposit(trail, choice, reach)
+        for iteration in range(2 * settings.iterations):
+            if archive.progress >= 1:
+                return
+            sender, receiver = iteration % 2, 1 - iteration % 2
+            known = len(archive.outcomes)
+            ants = np.column_stack(
+                [generator.choice(len(t), settings.ants, p=t / t.sum()) for t in trails[sender]]
+            )
+            objectives, violations = archive.score(ants)
+            for levels in trails[receiver]:
+                levels *= _PERSISTENCE
+            _deposit(trails[receiver], ants[np.lexsort((objectives[:, receiver], violations))[0]], reach)
+            # A cycle has its share of the simulations, and ends early once its ants find nothing new.
+            if archive.progress >= (cycle + 1) / settings.cycles or (
+                iteration > 1 and len(archive.outcomes) == known
+            ):
+                break
+
+
+def _starting_points(archive: Archive, generator: np.random.Generator) -> list[Choice]:
+    if not archive.front:
+        return sorted(archive.outcomes, key=lambda choice: archive.outcomes[choice].violation)[:_STRETCH]
+    points = np.array([archive.problem.objectives(archive.outcomes[choice]) for choice in archive.front])
+    along = (np.abs(points - points[0]) / np.maximum(np.ptp(points, axis=0), 1e-12)).sum(axis=1)
+    nearest = np.argsort(np.abs(along - generator.uniform(-0.1, 2.1)))[:_STRETCH]
+    return [archive.front[i] for i in nearest]
+
+
+def _deposit(trail: list[np.ndarray], choice: Choice | np.ndarray, reach: float) -> None:
+    for levels, step in zip(trail, choice, strict=True):
+        bell = np.exp(-0.5 * ((np.arange(len(levels)) - step) / max(reach * len(levels), 0.8)) ** 2)
+        levels += bell / bell.sum()

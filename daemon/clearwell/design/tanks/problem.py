@@ -1,0 +1,159 @@
+"""The grid of initial levels, and what one point of it costs, delivers and violates."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from clearwell.design.tanks.settings import TankSettings
+from clearwell.errors import InputError
+from clearwell.network import measures
+from clearwell.network.hydraulics import Hydraulics
+from clearwell.network.model import LinkKind
+from clearwell.ports import Simulator
+from clearwell.times import DAY
+from clearwell.transport import build_operator, water_age
+
+Choice = tuple[int, ...]  # for each tank, a step of its grid
+_AGE_DAYS, _AGE_STEP_S = 3, 900
+_FULL_M = 0.005
+_MOST_LEVELS = 10_000
+
+
+class Breach(NamedTuple):
+    limit: str  # its key in the config
+    allowed: float
+    found: float
+    where: str
+
+    @property
+    def size(self) -> float:
+        return abs(self.found - self.allowed) / max(abs(self.allowed), 0.01)
+
+
+class Outcome(NamedTuple):
+    cost: float
+    level_reliability: float
+    pressure_reliability: float
+    highest_m: np.ndarray
+    breaches: tuple[Breach, ...]
+    max_age_h: float | None = None
+
+    @property
+    def violation(self) -> float:
+        return sum(breach.size for breach in self.breaches)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    simulator: Simulator
+    settings: TankSettings
+
+    def __post_init__(self) -> None:
+        tanks = self.simulator.network.tanks
+        if not len(tanks):
+            raise InputError("the network has no tanks")
+        if (tanks.max_level_m - tanks.min_level_m).max() / self.settings.level_step_m > _MOST_LEVELS:
+            raise InputError(f"tanks.level_step_m gives a tank more than {_MOST_LEVELS} levels")
+        for name, level in self.settings.reserve_level_m.items():
+            if level >= (top := tanks.max_level_m[self.simulator.network.tank(name)]):
+                raise InputError(
+                    f"tanks.reserve_level_m: {level:g} m is not below the top of {name}, {top:.2f} m"
+                )
+
+    @cached_property
+    def grids(self) -> list[np.ndarray]:
+        """Whole steps from each tank's reserve to its top."""
+        step, tops = self.settings.level_step_m, self.simulator.network.tanks.max_level_m
+        grids = [
+            np.arange(np.ceil(reserve / step - 1e-9), np.floor(top / step + 1e-9) + 1) * step
+            for reserve, top in zip(self.reserve_m, tops, strict=True)
+        ]
+        return [grid.round(6) if len(grid) else self.reserve_m[[tank]] for tank, grid in enumerate(grids)]
+
+    @cached_property
+    def reserve_m(self) -> np.ndarray:
+        tanks = self.simulator.network.tanks
+        usual = tanks.min_level_m + self.settings.reserve_share * (tanks.max_level_m - tanks.min_level_m)
+        return np.maximum(self._by_tank(self.settings.reserve_level_m, usual), tanks.min_level_m)
+
+    @cached_property
+    def _area_m2(self) -> np.ndarray:
+        tanks = self.simulator.network.tanks
+        return (tanks.max_volume_m3 - tanks.min_volume_m3) / np.maximum(
+            tanks.max_level_m - tanks.min_level_m, 1e-9
+        )
+
+    @cached_property
+    def _cost_per_m(self) -> np.ndarray:
+        return self._by_tank(self.settings.cost_per_m, self._area_m2 * self.settings.cost_per_m3)
+
+    def levels_m(self, choice: Choice) -> np.ndarray:
+        return np.array([grid[step] for grid, step in zip(self.grids, choice, strict=True)])
+
+    def objectives(self, outcome: Outcome) -> tuple[float, float]:
+        by_level = self.settings.reliability == "level"
+        return outcome.cost, -(outcome.level_reliability if by_level else outcome.pressure_reliability)
+
+    def assess(self, choice: Choice) -> Outcome:
+        """One day, and every limit but the water's age."""
+        network, settings = self.simulator.network, self.settings
+        run = self._run(choice, 1)
+        levels = measures.tank_levels_m(network, run)
+        highest = levels.max(axis=0)
+        reliability = measures.tank_reliability(
+            network.tanks,
+            highest,
+            levels.min(axis=0),
+            self.reserve_m,
+            fill_weight=settings.fill_weight,
+            reserve_weight=settings.reserve_weight,
+            overflows=highest >= network.tanks.max_level_m - _FULL_M,
+        )
+        breaches = self._breaches(run, levels)
+        cost = float(self._cost_per_m @ highest)
+        return Outcome(cost, float(reliability), measures.supply_reliability(run), highest, breaches)
+
+    def aged(self, choice: Choice, outcome: Outcome) -> Outcome:
+        network, limit = self.simulator.network, self.settings.limits.max_age_h
+        operator = build_operator(network, self._run(choice, _AGE_DAYS), _AGE_STEP_S)
+        last_day = slice(-DAY // _AGE_STEP_S, None)
+        oldest = (water_age(operator).hours[last_day] * (operator.consumed_m3[last_day] > 0)).max(axis=0)
+        age = float(oldest.max())
+        if limit is not None and age > limit:
+            breach = Breach("max_age_h", limit, age, f"junction {network.node_ids[oldest.argmax()]}")
+            outcome = outcome._replace(breaches=(*outcome.breaches, breach))
+        return outcome._replace(max_age_h=age)
+
+    def _run(self, choice: Choice, days: int) -> Hydraulics:
+        start = replace(
+            self.simulator.initial_state(self.simulator.origin_s), tank_level_m=self.levels_m(choice)
+        )
+        return self.simulator.simulate(start, start.time_s + days * DAY)
+
+    def _breaches(self, run: Hydraulics, levels: np.ndarray) -> tuple[Breach, ...]:
+        network, limits = self.simulator.network, self.settings.limits
+        pipes = np.flatnonzero((network.link_kind <= LinkKind.PIPE) & run.flow_m3s.any(axis=0))
+        fastest = np.abs(run.flow_m3s[:, pipes]).max(axis=0) / (np.pi / 4 * network.diameter_m[pipes] ** 2)
+        pressure = run.pressure_m[:, network.consumers]
+        change = abs(self._area_m2 @ (levels[-1] - levels[0])) / max(run.start_tank_volume_m3.sum(), 1e-9)
+        breaches = [] if run.converged else [Breach("convergence", 0, 1, "the hydraulic solution")]
+        for key, values, noun, names, places in (
+            ("min_pressure_m", pressure.min(axis=0), "junction", network.node_ids, network.consumers),
+            ("max_pressure_m", pressure.max(axis=0), "junction", network.node_ids, network.consumers),
+            ("min_velocity_m_s", fastest, "pipe", network.link_ids, pipes),
+            ("max_velocity_m_s", fastest, "pipe", network.link_ids, pipes),
+            ("max_storage_change_share", np.array([change]), "all", ("tanks",), (0,)),
+        ):
+            limit, sign = getattr(limits, key), 1 if key.startswith("max") else -1
+            if limit is not None and len(values) and (excess := sign * (values - limit)).max() > 0:
+                worst = excess.argmax()
+                breaches.append(Breach(key, limit, float(values[worst]), f"{noun} {names[places[worst]]}"))
+        return tuple(breaches)
+
+    def _by_tank(self, given: dict[str, float], otherwise: np.ndarray) -> np.ndarray:
+        values = otherwise.copy()
+        for name, value in given.items():
+            values[self.simulator.network.tank(name)] = value
+        return values

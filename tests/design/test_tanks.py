@@ -1,0 +1,92 @@
+import itertools
+import json
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from clearwell.design.pareto import hypervolume, non_dominated, young_choice
+from clearwell.design.tanks.archive import Archive
+from clearwell.design.tanks.problem import Problem
+from clearwell.design.tanks.study import study_tanks
+from clearwell.ports import InProcess
+from clearwell_adapters.config.load import open_site
+from clearwell_adapters.epanet.model import EpanetModel
+from tests.support import ROOT, clearwell
+
+CONFIG = ROOT / "config/net3-tanks.yaml"
+
+
+def net3(**changes):
+    site = open_site(CONFIG)
+    return Problem(site.model, site.config.tanks.model_copy(update=changes))
+
+
+@given(st.lists(st.tuples(st.integers(0, 9), st.integers(0, 9)), min_size=1, max_size=30))
+def test_the_front_and_its_area_match_their_definitions(points):
+    def beaten(a):
+        return any(b != a and b[0] <= a[0] and b[1] <= a[1] for b in points)
+
+    array = np.array(points, float)
+    assert [points[i] for i in non_dominated(array)] == sorted({a for a in points if not beaten(a)})
+    cells = sum(any(x >= a and y >= b for a, b in points) for x in range(10) for y in range(10))
+    assert hypervolume(array, np.array([10, 10])) == cells
+
+
+def test_youngs_rule_evens_out_the_concessions():
+    front = np.array([[0, 10], [1, 6], [3, 3.2], [6, 1], [10, 0]])
+    assert [young_choice(front, power) for power in (0.5, 0.85, 0.15)] == [2, 1, 3]
+
+
+@pytest.fixture(scope="module")
+def true_front():
+    problem = net3(level_step_m=0.7)
+    archive = Archive(problem, InProcess())
+    archive.score(itertools.product(*(range(len(grid)) for grid in problem.grids)))
+    return np.array([problem.objectives(archive.outcomes[choice]) for choice in archive.front]), len(
+        archive.outcomes
+    )
+
+
+@pytest.mark.parametrize("method", ["na-aco", "nsga2"])
+def test_a_search_of_part_of_the_grid_finds_95_percent_of_the_hypervolume(true_front, method):
+    front, designs = true_front
+    problem = net3(level_step_m=0.7, evaluations=designs // 3, method=method)
+    study = study_tanks(problem, InProcess())
+    assert study.evaluations < designs / 2 and len(front) > 5
+    found = np.array([problem.objectives(design.outcome) for design in study.front])
+    reference = front.max(axis=0)
+    assert hypervolume(found, reference) >= 0.95 * hypervolume(front, reference)
+
+
+def test_the_chosen_design_replays_in_epanet(tmp_path):
+    (tmp_path / "site.yaml").write_text(
+        CONFIG.read_text().replace("\ntanks:\n", "\ntanks:\n  evaluations: 300\n")
+    )
+    done = clearwell(
+        "design",
+        "tanks",
+        tmp_path / "site.yaml",
+        "--json",
+        "--out",
+        tmp_path / "new.inp",
+        "--plot",
+        tmp_path / "p.png",
+    )
+    result = json.loads(done.stdout)
+    choice, model = result["choice"], EpanetModel.open(tmp_path / "new.inp")
+    assert choice in result["front"] and (tmp_path / "p.png").exists()
+    assert model.network.tanks.initial_level_m == pytest.approx(list(choice["levels_m"].values()))
+    replay = model.replay(model.initial_state(model.origin_s), model.origin_s + 3 * 86400, water_age=True)
+    assert replay.quality[:, model.network.consumers].max() == pytest.approx(choice["max_age_h"], abs=2)
+    assert replay.hydraulics.pressure_m[:288, model.network.consumers].min() >= 26
+
+
+def test_with_nothing_feasible_the_binding_limit_is_named(tmp_path):
+    text = CONFIG.read_text().replace("\ntanks:\n", "\ntanks:\n  evaluations: 60\n")
+    (tmp_path / "site.yaml").write_text(text.replace("min_pressure_m: 26", "min_pressure_m: 35"))
+    result = json.loads(clearwell("design", "tanks", tmp_path / "site.yaml", "--json").stdout)
+    binding = result["binding"][0]
+    assert (result["front"], result["choice"], binding["limit"]) == ([], None, "min_pressure_m")
+    assert binding["where"] == "junction 153" and 5 < binding["by"] < 9
