@@ -39,7 +39,7 @@ PIPE_CASES = {
 
 
 def pipes_row(case, folder, seeds):
-    """One core and 60 s of CPU time, stopping at the best known cost. The GA gets the time that the search took."""
+    """Up to 60 s of one core, stopping at the best known cost. The GA gets the time that this took."""
     network_file, prices_file, pressure, best_known = PIPE_CASES[case]
     model = EpanetPipeModel(read_text(folder / network_file))
     network = model.network

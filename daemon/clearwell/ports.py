@@ -73,7 +73,7 @@ class PipeModel(Protocol):
     roughness: np.ndarray  # by link; metres for Darcy-Weisbach
 
     def solve(self, diameters_m: np.ndarray, afresh: bool = False) -> np.ndarray | None:
-        """Each node's lowest head, or None without convergence. It starts from the last flows unless `afresh`."""
+        """Each node's lowest head; None without convergence. Starts from the last flows unless `afresh`."""
 
     def last_run(self) -> Hydraulics:
         """The last solution, as one day."""

@@ -49,7 +49,7 @@ def least_doses(network: Network, diameters_m: np.ndarray, day: Hydraulics, band
 
 
 def _unit_responses(network: Network, day: Hydraulics, band: ChlorineBand) -> tuple[np.ndarray, np.ndarray]:
-    """What 1 mg/L at each reservoir gives at each consumer and hour, once the day repeats; and each one's supply."""
+    """What 1 mg/L at each reservoir gives at consumers, hourly, once days repeat; and its supply."""
     scenarios = [[Injection(node, day.start_s, day.end_s, 1.0, paced=True)] for node in network.reservoirs]
     water, before = Water.uniform(network), 0.0
     for _ in range(_MOST_DAYS):

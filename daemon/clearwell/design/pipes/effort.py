@@ -50,7 +50,7 @@ class Effort:
             return verdict
         cost = self.problem.cost(sizes) if cost is None else cost
         if cost < self._dearest_kept and (key := sizes.astype(np.int16).tobytes()) not in self.kept:
-            # Solved afresh, as anyone who replays the design will, in case it holds only by the solver's tolerance.
+            # Afresh, as a replay will be, in case the design holds only by the solver's tolerance.
             verdict = self.problem.judge(sizes, afresh=True)
             if not verdict.shortfall:
                 self._keep(key, sizes, cost)

@@ -26,7 +26,7 @@ class Tree(NamedTuple):
 
 
 class Trees:
-    """Built around one solved design, which gives the demands, the sources' heads and the unsized links' losses."""
+    """One solved design gives the demands, the sources' heads and the unsized links' losses."""
 
     def __init__(self, problem: Problem, run: Hydraulics) -> None:
         self.problem, self.network = problem, problem.model.network
@@ -83,7 +83,7 @@ class Trees:
     def size(
         self, tree: Tree, flow_m3s: np.ndarray | None = None, margin_m: np.ndarray | float = 0.0
     ) -> tuple[Sizes, float]:
-        """The least-cost sizes and their rank, with chords at the cheapest size and carrying `flow_m3s`, or nothing."""
+        """The least-cost sizes and their rank. Chords get the cheapest size, and carry `flow_m3s`."""
         problem, network, order = self.problem, self.network, tree.order
         carried = self._demand.copy()
         if flow_m3s is not None:
