@@ -63,7 +63,7 @@ def _worst_nodes(day: Reports) -> Figure:
 
 def _map(design: Design, day: Reports) -> Figure:
     network, figure = design.case.network, new_figure(10, 8)
-    axes = figure.add_subplot()
+    axes: Any = figure.add_subplot()
     xy, consumers = draw_network(axes, network), network.consumers
     size = np.clip(4000 / len(consumers), 5, 40)
     age_h = water_age_h(design.case)[consumers]

@@ -116,7 +116,7 @@ def _as_config(stations: list[dict[str, Any]]) -> str:
 
 def _print(result: dict[str, Any]) -> None:
     stations, fine = result["stations"], result["every_5_min"]
-    rows = [
+    rows: list[tuple[Any, ...]] = [
         (
             each["node"],
             "source" if each["source"] else each["kind"].replace("_", "-"),
