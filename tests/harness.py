@@ -39,7 +39,7 @@ def write_config(path, base=ROOT / "config" / "net3.yaml", **changes):
     config = yaml.safe_load(Path(base).read_text())
     layout = config.pop("layout", None)
     if layout and not {"sensors", "network"} & changes.keys():
-        config["layout"] = str(Path(base).parent / layout)
+        config["layout"] = layout if layout.startswith("clearwell:") else str(Path(base).parent / layout)
     for key, value in changes.items():
         config[key] = config.get(key, {}) | value if isinstance(value, dict) else value
     path.write_text(yaml.safe_dump(config))
