@@ -51,7 +51,7 @@ class Hydraulics:
         edges = np.r_[np.arange(self.start_s, self.end_s, step_s), self.end_s]
         cuts = np.union1d(edges, self.times_s)
         period = np.searchsorted(self.times_s, cuts[:-1], side="right") - 1
-        return np.searchsorted(cuts, edges), period, np.diff(cuts).astype(np.float64)
+        return np.asarray(np.searchsorted(cuts, edges)), period, np.diff(cuts).astype(np.float64)
 
     def per_step(self, rates: np.ndarray, step_s: int) -> np.ndarray:
         """Integrate per-period rates over even steps: m3/s by period becomes m3 by step."""

@@ -36,7 +36,7 @@ class Water:
         return cls(
             first=np.r_[0, np.cumsum(volumes > 0)].astype(np.int32),
             volume_m3=volumes[volumes > 0],
-            values=np.tile(row, (np.count_nonzero(volumes), 1)),
+            values=np.tile(row, (int(np.count_nonzero(volumes)), 1)),
             node_values=np.tile(row, (network.node_count, 1)),
         )
 

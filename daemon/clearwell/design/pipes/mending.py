@@ -69,5 +69,5 @@ def _feeds(problem: Problem, node: int) -> np.ndarray:
         if in_links.sum() < 1e-3:
             break
         shares += in_links
-        at_nodes = np.bincount(upstream, in_links, network.node_count)
+        at_nodes[:] = np.bincount(upstream, in_links, network.node_count)
     return shares[problem.pipes]

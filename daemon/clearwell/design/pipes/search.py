@@ -23,7 +23,8 @@ def search(effort: Effort, random: Random) -> None:
     run = problem.model.last_run()
     trees = Trees(problem, run)
     busiest_first = 1 / (np.abs(run.flow_m3s[peak_period(run)]).astype(float) + 1e-9)
-    start, tried = trees.spanning(busiest_first), {}
+    start = trees.spanning(busiest_first)
+    tried: dict[bytes, float] = {}
     starts: list[Sizes] = [_realise(effort, trees, start)]
     stale = 0
     while effort.progress < _TREES_SHARE and stale < 3:
@@ -45,7 +46,8 @@ def _anneal_trees(
 ) -> list[Tree]:
     """Swap chords for links of their loops. Gives the best few trees that `ranks` did not hold yet."""
     moves = _TREE_MOVES_PER_LOOP * len(trees.chords(tree))
-    rank, found = trees.size(tree)[1], []
+    rank = trees.size(tree)[1]
+    found: list[tuple[float, int, Tree]] = []
     for move in range(moves):
         if effort.progress >= _TREES_SHARE:
             break
@@ -69,7 +71,8 @@ def _anneal_trees(
 
 def _realise(effort: Effort, trees: Trees, tree: Tree) -> Sizes:
     """Chords do carry water: size the tree again for the flows that EPANET finds in them."""
-    problem, flows, designs = effort.problem, None, {}
+    problem, flows = effort.problem, None
+    designs: dict[bytes, Sizes] = {}
     for _ in range(_FLOW_UPDATES):
         sizes = trees.size(tree, flows)[0]
         if sizes.tobytes() in designs or (designs and effort.progress >= 1):

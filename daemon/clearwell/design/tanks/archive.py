@@ -1,5 +1,6 @@
 """Every design simulated so far, and the front among them."""
 
+import math
 from collections.abc import Iterable
 
 import numpy as np
@@ -19,7 +20,7 @@ class Archive:
 
     @property
     def progress(self) -> float:
-        designs = np.prod([float(len(grid)) for grid in self.problem.grids])
+        designs = math.prod(len(grid) for grid in self.problem.grids)
         return len(self.outcomes) / min(self.problem.settings.evaluations, designs)
 
     def score(self, designs: Iterable[Iterable[int]]) -> tuple[np.ndarray, np.ndarray]:
