@@ -37,6 +37,21 @@ def test_a_refuted_twin_earns_its_credit_back():
     assert 1 <= len(feed.raised_h()) <= 2
 
 
+def test_a_second_incident_is_caught_after_the_first_was_cleared_at_its_worst():
+    feed = Feed().run(31, 1.6, chlorine=steps(1.6, (30, 0.05)))
+    feed.detector.clear(feed.alarms()[0].alarm_id, feed.now_s)
+    assert len(feed.run(42, 1.6, chlorine=steps(0.05, (34, 1.6), (40, 0.05))).raised_h()) == 2
+
+
+def test_the_end_of_a_dose_is_no_alarm_when_the_twin_has_it_late():
+    twin = steps(0.4, (8, 0.9), (16, 0.4))
+    assert Feed().run(20, twin, chlorine=steps(0.24, (8, 0.6), (14, 0.24))).raised_h() == []
+
+
+def test_losing_the_last_trace_of_chlorine_is_no_new_incident():
+    assert Feed().run(40, 0.04, chlorine=steps(0.04, (30, 0))).raised_h() == []
+
+
 def test_a_booster_does_not_hide_an_incident():
     feed = Feed().run(48, TWIN, chlorine=TWIN)
     dosed = steps(1.6, (50, 2.8))

@@ -18,6 +18,7 @@ DEEP_FALL = 0.5  # losing this share of the chlorine always counts, however wide
 SLIDE_FALL = 0.4  # and so does losing this share of the day's high over three hours
 RISE = 1.4  # chlorine must rise this much further than it must fall: contaminants consume it
 QUIET = 1.0  # a change of this many times the noise is under RETURNED in any band, so none is worked out
+TRACE_MG_L = 0.06  # an analyser can hardly tell this from none, so losing it shows nothing
 CONFIRM_SAMPLES = 3
 RETURNED, RETURN_S = 0.6, 30 * MINUTE
 SETTLE_S, SETTLE_FALL_S = 12 * HOUR, 3 * DAY
@@ -201,8 +202,8 @@ class Channel(Packed):
             counts = counts and not (self.departed and self.falling) and not self._is_former(sample, band)
             self.score = max(value - max(level, baseline.day_level), 0.0) / (RISE * band) if counts else 0.0
         else:
-            widest = max(DEEP_FALL * level / min(sensitivity, 1.0), 3 * baseline.noise, 0.02)
-            self.score = self._fall(level, sample, min(band, widest, max(0.8 * level, 0.02)))
+            widest = max(DEEP_FALL * level / min(sensitivity, 1.0), 4 * baseline.noise, 0.05)
+            self.score = self._fall(level, sample, min(band, widest, max(0.8 * level, 0.05)))
         if not self.departed:
             self._measure_slide(sample, sensitivity)
         if sample.twin is not None and self.trust.proven:
@@ -210,7 +211,7 @@ class Channel(Packed):
 
     def _fall(self, level: float, sample: Sample, band: float) -> float:
         """A fall from `level` in bands. It must also go half a band below whatever is excused."""
-        score = (level - sample.value) / band
+        score = (level - sample.value) / band if level > TRACE_MG_L else 0.0
         if score < RETURNED:
             return score
         return min(score, max(self._excused(level, sample) - sample.value, 0.0) / (band / 2))
@@ -220,7 +221,10 @@ class Channel(Packed):
         if sample.twin is None or not self.trust.age_s:
             return level
         low = self.trust.excuse(level, sample.twin)
-        return min(low, self.baseline.day_low) if self.trust.credible and self.baseline.day_low else low
+        if self.trust.weight > 0.5 and self.baseline.hourly_levels:
+            # Never all the way: the day's low may be an incident that an operator cleared early.
+            return min(low, max(self.baseline.day_low, level / 3))
+        return low
 
     def _measure_slide(self, sample: Sample, sensitivity: float) -> None:
         """Catch a fall slow enough for the hour's median to follow it down."""
