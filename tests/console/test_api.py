@@ -10,7 +10,7 @@ from clearwell_adapters.console import records
 from clearwell_adapters.console.operators import add_operator, remove_operator
 from clearwell_adapters.store.history import History
 from tests.console.client import ask
-from tests.harness import Rig, write_config
+from tests.harness import SENSORS, Rig, write_config
 from tests.runtime.scenes import QUICK, send, time_of
 from tests.support import ROOT, wait_for
 
@@ -39,7 +39,9 @@ def commands_in_audit(site):
 def test_every_look_answers_before_the_first_reading(site):
     for path, answer in site.before_readings.items():
         assert (answer.status, answer.body["schema"]) == (200, 1), path
-    assert site.before_readings["state"].body["time"] is None
+    state = site.before_readings["state"].body
+    assert state["time"] is None
+    assert {signal["id"]: signal["value"] for signal in state["sensors"]} == dict.fromkeys(SENSORS)
 
 
 def test_the_reference_names_every_route_and_field(site):

@@ -27,7 +27,8 @@ class Bin(NamedTuple):
 
 def binned(history: History, sensor: str, parameter: str, times_s: range) -> tuple[dict[int, Bin], bool]:
     """Good readings by the end of their five minutes, and whether there was time to read them all."""
-    bins, give_up = {}, time.thread_time() + SEARCH_S
+    bins: dict[int, Bin] = {}
+    give_up = time.thread_time() + SEARCH_S
     for end_s in range(times_s[-1], times_s[0] - 1, -HOUR):
         if time.thread_time() > give_up:
             return bins, False
