@@ -136,9 +136,9 @@ class Programme:
 def _worst(excess: np.ndarray, above: float) -> np.ndarray:
     """The most violated rows, and an even spread of the others, as neighbours say much the same."""
     rows = np.flatnonzero(excess > above)
-    if len(rows) <= ROWS_A_ROUND:
+    half = max(ROWS_A_ROUND, len(excess) // 36) // 2  # a large problem would otherwise take many rounds
+    if len(rows) <= 2 * half:
         return rows
-    half = ROWS_A_ROUND // 2
     return np.union1d(rows[np.argpartition(-excess[rows], half)[:half]], rows[:: len(rows) // half])
 
 
