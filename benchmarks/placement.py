@@ -93,13 +93,13 @@ def msx_without_events(site):
     return starts, np.array(normal)
 
 
-def msx_event(site, state, contents, source):
+def msx_event(site, state, contents, source, precise):
     """Chlorine by step and node, and the CPU seconds of stepping: no set-up, flows or reading out."""
     model, nodes, rows, seconds = site.model, range(site.model.network.node_count), [], 0.0
     hydraulics = model.simulate(state, state.time_s + site.config.placement.events.horizon_h * HOUR)
     volumes = hydraulics.start_tank_volume_m3
     with Msx(
-        model.network, site.config.chemistry, state.time_s, volumes, STEP_S, contents, precise=True
+        model.network, site.config.chemistry, state.time_s, volumes, STEP_S, contents, precise=precise
     ) as run:
         steps = run.run(hydraulics, [source])
         while (step := timed(next, steps, None))[0] is not None:
@@ -118,7 +118,7 @@ def msx(options):
         state, contents = starts[events.hour[e]]
         g_s = events.chlorine_g_s[e] / chemistry.contaminant.chlorine_demand
         source = Injection(events.node[e], state.time_s, state.time_s + events.duration_s[e], g_s)
-        chlorine, seconds = msx_event(site, state, contents, source)
+        chlorine, seconds = msx_event(site, state, contents, source, precise=True)
         first = events.hour[e] * HOUR // STEP_S
         low = chlorine < alarm_level(normal[first : first + len(chlorine)], chemistry.minimum_mg_l)
         theirs = np.where(low.any(axis=0), (low.argmax(axis=0) + 1) * STEP_S / 60, np.inf)
@@ -126,14 +126,15 @@ def msx(options):
         ours[impacts.node[impacts.event == e]] = 60 * impacts.time_h[impacts.event == e]
         either = np.isfinite(ours) | np.isfinite(theirs)
         errors_min += np.abs(ours[either] - theirs[either]).tolist()
-        theirs_s.append(seconds)
-    ours_ms, theirs_ms = 1000 * ours_s / impacts.event_count, 1000 * np.mean(theirs_s)
+        theirs_s.append((seconds, msx_event(site, state, contents, source, precise=False)[1]))
+    ours_ms, (tight_ms, loose_ms) = 1000 * ours_s / impacts.event_count, 1000 * np.mean(theirs_s, axis=0)
     rows = [
         ["(event, node) pairs that either detects", len(errors_min)],
         ["of those, within 10 min", f"{np.mean(np.array(errors_min) <= 10.01):.1%}"],
         ["CPU ms an event, warm-up and flows included", f"{ours_ms:.2f}"],
-        ["CPU ms an event in EPANET-MSX, stepping alone", f"{theirs_ms:.0f}"],
-        ["times faster", f"{theirs_ms / ours_ms:.0f}"],
+        ["CPU ms an event in MSX, RK5 as compared", f"{tight_ms:.0f}"],
+        ["CPU ms an event in MSX, Euler with loose tolerances", f"{loose_ms:.0f}"],
+        ["times faster than each", f"{tight_ms / ours_ms:.0f}, {loose_ms / ours_ms:.0f}"],
     ]
     print_table(f"Against EPANET-MSX, on {options.msx_events} events", ["", ""], rows)
 
