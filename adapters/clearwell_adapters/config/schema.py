@@ -5,6 +5,8 @@ from pydantic import Field, field_validator
 from clearwell.site import Site
 from clearwell_adapters.console.settings import ConsoleSettings
 from clearwell_adapters.mqtt.settings import MqttSettings
+from clearwell_adapters.scada.settings import ScadaSettings
+from clearwell_adapters.sparkplug.settings import SparkplugSettings
 from clearwell_adapters.store.settings import StoreSettings
 from clearwell_adapters.town.settings import TownSettings
 from clearwell_adapters.workers.settings import WorkerSettings
@@ -18,6 +20,8 @@ class Config(Site):
     layout: str | None = None
     listen: str | None = None
     mqtt: MqttSettings = MqttSettings()
+    scada: ScadaSettings = ScadaSettings()
+    sparkplug: SparkplugSettings = SparkplugSettings()
     store: StoreSettings = StoreSettings()
     console: ConsoleSettings = ConsoleSettings()
     town: TownSettings = TownSettings()

@@ -15,6 +15,7 @@ from clearwell.service.incidents import Incidents
 from clearwell.service.messages import AlertMessage
 from clearwell.service.responding import Responding
 from clearwell.service.schedules import not_over
+from clearwell.service.setpoints import refresh_setpoints
 from clearwell.service.view import view
 from clearwell.service.works import Works
 from clearwell.site import Site
@@ -34,6 +35,7 @@ class Machine:
         self._responding = Responding(works, self.incidents)
         self._desk = Desk(works, self.incidents, self._announce)
         self._unreviewed = False  # only ever true within one event
+        self._setpoints_due_s = 0.0
 
     @property
     def job(self) -> Job | None:
@@ -57,7 +59,10 @@ class Machine:
             self.rounds_s, self._unreviewed = 0.0, True
         if self._unreviewed or self.works.outputs.now_s >= self.rounds_s:
             self._do_rounds()
-        return self.works.outputs.take()
+        outputs = self.works.outputs
+        if outputs.has_news or outputs.now_s >= self._setpoints_due_s:
+            self._setpoints_due_s = refresh_setpoints(outputs)
+        return outputs.take()
 
     def refuse(self, verb: str, reason: str, now_s: float) -> list[Output]:
         """The reply to a command that could not be read. It changes no state."""
@@ -83,6 +88,7 @@ class Machine:
         """Carry on from a snapshot. The outputs start again the solve that was in flight."""
         snapshots.put_back(self, snapshot)
         outputs = self.works.outputs
+        self._setpoints_due_s = refresh_setpoints(outputs)
         if self.job:
             outputs.add(Solve(self.job))
         return outputs.take()

@@ -176,6 +176,21 @@ class ControlMessage(Message):
     actions: list[AnyAction]
 
 
+class SetpointMessage(Message):
+    """`setpoint/<device>/<id>`: what one device is to do now."""
+
+    device: Literal["valve", "hydrant", "pump", "booster"]
+    id: str
+    active: bool = Field(description="False: the device runs under its own controls.")
+    state: Literal["normal", "closed", "open", "on", "off", "dosing"]
+    flow_lps: float | None = None
+    dose_mg_l: float | None = None
+    rate_g_s: float | None = None
+    valid_until: Time | None = Field(description="Return to normal then, unless told otherwise.")
+    plan_id: str
+    revision: int
+
+
 class LostSensor(Part):
     sensor: str
     cause: str = Field(description="The fault, or `shelved`.")
@@ -207,6 +222,7 @@ MESSAGES: dict[str, type[Message]] = {
     "plan": PlanMessage,
     "dosing": DosingMessage,
     "control": ControlMessage,
+    "setpoint": SetpointMessage,
     "coverage": CoverageMessage,
     "reply": ReplyMessage,
 }

@@ -13,6 +13,10 @@ class Outputs:
         self.retained: dict[str, Json] = {}
         self._pending: list[Output] = []
 
+    @property
+    def has_news(self) -> bool:
+        return bool(self._pending)
+
     def add(self, output: Output) -> None:
         self._pending.append(output)
 

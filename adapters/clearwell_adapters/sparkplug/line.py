@@ -1,0 +1,156 @@
+"""A clean MQTT session on a thread of its own, made again whenever it breaks."""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import structlog
+from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.enums import CallbackAPIVersion
+
+from clearwell_adapters.mqtt.broker import Broker
+from clearwell_adapters.mqtt.connection import PROTOCOLS
+from clearwell_adapters.mqtt.dialler import FIRST_PAUSE_S, LONGEST_PAUSE_S
+from clearwell_adapters.mqtt.messages import Message
+
+KEEPALIVE_S = 30
+POLL_S = 0.1
+GOODBYE_S = 1.0
+MAX_WAITING = 50_000
+
+log = structlog.get_logger()
+
+
+class Line:
+    """Sessions are numbered from 0 to 255 and round again: an edge node's bdSeq."""
+
+    def __init__(
+        self, broker: Broker, client_id: str, subscriptions: list[str], wake: Callable[[], None],
+        will: Callable[[int], Message] | None = None, number: int = 0,
+    ) -> None:  # fmt: skip
+        self.broker, self.next_number = broker, number
+        self.session: int | None = None  # the one that is subscribed, as far as `events` has told
+        self._client_id, self._subscriptions, self._wake, self._will = client_id, subscriptions, wake, will
+        self._inbox: deque[Message | int | None] = deque()
+        self._outbox: deque[tuple[int | None, Message | None]] = deque()
+        self._failure: str | None = None
+        self._stop = threading.Event()
+        self._thread = threading.Thread(target=self._keep_up, name="sparkplug", daemon=True)
+        self._thread.start()
+
+    def events(self, limit: int) -> Iterator[Message | int | None]:
+        """Messages, a session's number once it has subscribed, and None at its end."""
+        for _ in range(min(limit, len(self._inbox))):
+            event = self._inbox.popleft()
+            if not isinstance(event, Message):
+                self.session = event
+            yield event
+        if self._inbox:
+            self._wake()
+
+    def send(self, message: Message) -> None:
+        """At QoS 0, and only within the session that it was meant for."""
+        self._outbox.append((self.session, message))
+
+    def hang_up(self) -> None:
+        self._outbox.append((self.session, None))
+        self.session = None
+
+    def close(self) -> None:
+        self._stop.set()
+        self._thread.join(2 * GOODBYE_S)
+
+    def _keep_up(self) -> None:
+        pause_s, last_cause = 0.0, None
+        while not self._stop.wait(pause_s):
+            began_s, self._failure = time.monotonic(), None
+            try:
+                self._hold_session()
+            except Exception as error:  # paho raises many kinds on a packet that it cannot read
+                self._failure = str(error)
+            if time.monotonic() > began_s + KEEPALIVE_S:
+                pause_s, last_cause = 0.0, None
+            if self._failure not in (None, last_cause):
+                log.warning("sparkplug_offline", client_id=self._client_id, cause=self._failure)
+            pause_s, last_cause = min(max(2 * pause_s, FIRST_PAUSE_S), LONGEST_PAUSE_S), self._failure
+
+    def _hold_session(self) -> None:
+        number = self.next_number
+        client = self._build_client(number)
+        client.connect(*self.broker.address[:2], KEEPALIVE_S)
+        self.next_number = (number + 1) % 256
+        try:
+            while self._failure is None and self._send_waiting(client, number) and not self._stop.is_set():
+                if len(self._inbox) > MAX_WAITING:
+                    self._failure = "messages come faster than they can be handled"
+                elif client.loop(POLL_S) != 0:
+                    self._failure = self._failure or "the connection was closed"
+            if self._failure is None:
+                self._say_goodbye(client, number)
+        finally:
+            if (socket := client.socket()) is not None:
+                socket.close()
+            self._tell(None)
+
+    def _send_waiting(self, client: Client, number: int) -> bool:
+        while self._outbox:
+            session, message = self._outbox.popleft()
+            if session != number:
+                continue
+            if message is None:
+                return False
+            client.publish(message.topic, message.payload)
+        return True
+
+    def _say_goodbye(self, client: Client, number: int) -> None:
+        """A DISCONNECT cancels the will, so it is sent only once the broker has the death."""
+        if self._will is not None:
+            will, give_up = self._will(number), time.monotonic() + GOODBYE_S
+            sent = client.publish(will.topic, will.payload, qos=1)
+            while not sent.is_published():
+                if time.monotonic() > give_up or client.loop(POLL_S) != 0:
+                    return
+        client.disconnect()
+
+    def _build_client(self, number: int) -> Client:
+        def on_connect(client: Client, _data: Any, _flags: Any, code: Any, _: Any) -> None:
+            if code.is_failure:
+                self._failure = f"the broker refused the connection: {code}"
+            else:
+                client.subscribe([(topic, 1) for topic in self._subscriptions])
+
+        def on_subscribe(_client: Client, _data: Any, _id: int, codes: list[Any], _: Any) -> None:
+            if any(code.is_failure for code in codes):
+                self._failure = "the broker refused a subscription"
+            else:
+                self._tell(number)
+                for message in early:
+                    self._tell(message)
+                client.on_message = lambda _client, _data, received: self._tell(_message(received))
+
+        broker = self.broker
+        early: list[Message] = []  # a broker may send what it retained before it confirms the subscription
+        protocol = PROTOCOLS["5" if broker.protocol == "5" else "3.1.1"]
+        client = Client(
+            CallbackAPIVersion.VERSION2, self._client_id, protocol=protocol, reconnect_on_failure=False
+        )
+        if broker.username is not None:
+            client.username_pw_set(broker.username, broker.password)
+        if broker.tls is not None:
+            client.tls_set_context(broker.tls)
+        if self._will is not None:
+            client.will_set(*self._will(number)[:2], qos=1)
+        client.on_connect, client.on_subscribe = on_connect, on_subscribe
+        client.on_message = lambda _client, _data, received: early.append(_message(received))
+        return client
+
+    def _tell(self, event: Message | int | None) -> None:
+        self._inbox.append(event)
+        if len(self._inbox) == 1:
+            self._wake()
+
+
+def _message(received: MQTTMessage) -> Message:
+    return Message(received.topic, bytes(received.payload), bool(received.retain))

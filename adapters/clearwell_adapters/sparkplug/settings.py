@@ -1,0 +1,49 @@
+"""The `sparkplug` section of a site's config."""
+
+from typing import Annotated
+
+from pydantic import AfterValidator, Field, model_validator
+
+from clearwell.settings import Settings
+from clearwell_adapters.scada.tags import Tag
+
+
+def _one_level(name: str) -> str:
+    if not 0 < len(name) <= 200 or not name.isprintable() or set(name) & set("/+#"):
+        raise ValueError("a Sparkplug id is 1 to 200 printable characters, without / + or #")
+    return name
+
+
+Id = Annotated[str, AfterValidator(_one_level)]
+
+
+class NodeInput(Settings):
+    group: Id
+    node: Id
+    device: Id | None = None
+    tags: dict[str, Tag] = Field(min_length=1)  # by the metric's name
+
+
+class EdgeSettings(Settings):
+    group: Id
+    node: Id
+    primary_host: Id | None = None
+
+
+class SparkplugSettings(Settings):
+    inputs: tuple[NodeInput, ...] = ()
+    repeat_every_s: float = Field(60, ge=1, le=1200)
+    request_rebirth: bool = True
+    edge: EdgeSettings | None = None
+
+    @model_validator(mode="after")
+    def _edge_has_its_own_name(self) -> "SparkplugSettings":
+        if self.edge and any(
+            (each.group, each.node) == (self.edge.group, self.edge.node) for each in self.inputs
+        ):
+            raise ValueError("edge has the group and node of one of the inputs; give Clearwell its own")
+        return self
+
+    @property
+    def sensors(self) -> tuple[str, ...]:
+        return tuple(tag.sensor for each in self.inputs for tag in each.tags.values())
