@@ -62,7 +62,9 @@ class Story:
             return
         if alarm["kind"] == "water_quality":
             self.alarms_s.append(datetime.fromisoformat(alarm["raised_at"]).timestamp())
-            self.tell("ALARM", f"Sensor {alarm['sensor']}: {alarm['reason']}")
+            # A plume passes a sensor many times as flows turn; once an incident is enough to tell.
+            if self._is_news(f"sensor {alarm['sensor']}", alarm.get("incident_id") or alarm["alarm_id"]):
+                self.tell("ALARM", f"Sensor {alarm['sensor']}: {alarm['reason']}")
         else:
             self.tell(
                 "warning", f"Sensor {alarm['sensor']}, {alarm['kind'].replace('_', ' ')}: {alarm['reason']}"
@@ -75,7 +77,8 @@ class Story:
                 self.tell("all clear" if incident["state"] == "closed" else "stood down", incident["reason"])
             return
         sources = incident["sources"][:_SOURCES_TOLD]
-        if sources and self._is_news("source", (incident["incident_id"], sources[0]["node"])):
+        likeliest = {source["node"] for source in sources}
+        if sources and self._is_news("source", (incident["incident_id"], likeliest)):
             ranked = ", ".join(f"{source['node']} ({source['probability']:.0%})" for source in sources)
             self.tell("source", f"Likeliest: {ranked}; {len(incident['credible_set'])} in the 90 % set.")
         if incident.get("problem") and self._is_news("problem", incident["problem"]):
