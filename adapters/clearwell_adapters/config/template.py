@@ -26,6 +26,8 @@ mqtt:
 
 hydraulics:
   timezone: {_scalar(timezone)}  # the model's patterns follow this clock
+  # 14.07 (20 psi), or less if the model normally serves consumers at less. It holds for every consumer.
+  full_supply_pressure_m: {proposal.full_supply_pressure_m:g}
 
 chemistry:
   source_chlorine_mg_l: {chemistry.source_chlorine_mg_l:g}  # as it leaves the works
@@ -46,7 +48,7 @@ response:
   pumps: {_list(proposal.pumps, 4)}
   crew_lead_time_min: 30
   limits:
-    min_pressure_bar: 0.5
+    min_pressure_bar: {proposal.min_pressure_bar:g}  # 0.5, or below the model's normal lowest: review it
     max_pressure_bar: {proposal.max_pressure_bar:g}  # 6, or just above the model's normal highest
     max_operations: 30
 

@@ -1,12 +1,13 @@
 """A whole site proposed from its network alone."""
 
 from dataclasses import dataclass
-from math import ceil, sqrt
+from math import ceil, floor, sqrt
 
 import numpy as np
 
 from clearwell.network.chemistry import Chemistry
 from clearwell.network.hydraulics import METRES_PER_BAR
+from clearwell.network.supply import HydraulicSettings
 from clearwell.placement.ensemble import simulate_events
 from clearwell.placement.events import draw_events
 from clearwell.placement.problem import limits_of
@@ -20,6 +21,8 @@ from clearwell.survey.normal import NormalDays
 _EVENTS = EventSettings(count=240, warm_up_days=2, horizon_h=24)
 _START_EVERY_H = 6  # each start needs hydraulics of its own, which is most of the cost
 _PRESSURE_HEADROOM_BAR = 0.5
+_LOW_PRESSURE_ROOM = 0.7
+_LEAST_USEFUL_M = 2.0  # a model with less than this is at fault, and no limit is lowered to suit it
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,8 @@ class Proposal:
     valves: list[str]
     pumps: list[str]
     boosters: list[str]
+    full_supply_pressure_m: float
+    min_pressure_bar: float
     max_pressure_bar: float
     first_plan_s: int
 
@@ -56,6 +61,9 @@ def propose_site(
     chosen = best_layout(impacts, {"time": 1.0}, limits, settings).chosen
     chosen = sorted(chosen) or [int(network.junctions[normal.node_flow_m3s[network.junctions].argmax()])]
     highest_bar = normal.highest_pressure_m[network.consumers].max(initial=0) / METRES_PER_BAR
+    # Consumers who are always under a limit may get no worse, and would veto nearly every action.
+    lowest_m = _LOW_PRESSURE_ROOM * float(normal.lowest_pressure_m[network.consumers].min(initial=1e3))
+    lowest_m = lowest_m if lowest_m >= _LEAST_USEFUL_M else 1e3
     return Proposal(
         sensors=[network.node_ids[node] for node in chosen],
         detected_share=float(np.mean(impacts.by_event(chosen)[1])),
@@ -63,6 +71,8 @@ def propose_site(
         valves=[network.link_ids[link] for link in propose_valves(normal, count(2, 4, 100))],
         pumps=[network.link_ids[link] for link in propose_pumps(normal)],
         boosters=[network.node_ids[node] for node in propose_boosters(normal, count(0.2, 1, 6))],
+        full_supply_pressure_m=min(HydraulicSettings().full_supply_pressure_m, floor(lowest_m)),
+        min_pressure_bar=min(Limits().min_pressure_bar, floor(10 * lowest_m / METRES_PER_BAR) / 10),
         max_pressure_bar=max(Limits().max_pressure_bar, ceil(2 * (highest_bar + _PRESSURE_HEADROOM_BAR)) / 2),
         first_plan_s=min(max(2, round(network.node_count / 60)), 60),
     )
