@@ -105,7 +105,7 @@ def test_a_single_device_of_any_kind_is_enough_to_run(devices, method):
     )
     result = plan(situation("120", now=14), settings, evaluations=10**6)
     assert result.expected.mass_kg <= result.no_action.mass_kg
-    assert result.explanation.evaluations < 1000  # it ends once there is nothing new to try
+    assert result.explanation.evaluations < 100  # it ends once there is nothing new to try
 
 
 def test_the_worst_tail_guards_against_the_unlikely_but_grave_source():
@@ -113,8 +113,14 @@ def test_the_worst_tail_guards_against_the_unlikely_but_grave_source():
     (likely, _), (unlikely, _) = case.sources
     case = replace(case, sources=[(likely, 0.95), (unlikely._replace(rate=12.0), 0.05)])
     one = {"valves": [], "pumps": [], "hydrants": ["184", "257"], "limits": {"max_operations": 1}}
+    one["limits"]["allow_more_mass"] = True  # the likely source may do a little worse for it
     assert plan(case, live(**one)).actions[0].id == "184"
     assert plan(case, live(**one, worst_share=0.05)).actions[0].id == "257"
+
+
+def test_hydrants_too_strong_to_open_together_are_opened_singly():
+    result = plan(situation("111"), live(valves=[], pumps=[], hydrant_flow_lps=150), evaluations=20)
+    assert result.actions and result.expected.mass_kg < 0.8 * result.no_action.mass_kg
 
 
 def test_a_critical_consumer_counts_for_more():

@@ -1,7 +1,8 @@
 """Simulated annealing over sketches, in legs that run side by side."""
 
 import math
-from collections import deque
+from collections import defaultdict, deque
+from collections.abc import Sequence
 from random import Random
 from statistics import median
 from typing import NamedTuple
@@ -30,7 +31,9 @@ class Stage(NamedTuple):
     cold: float
     hydrant_share: float  # of the moves
     level_tolerance_m: float
+    step_s: int | None = None  # of the hydraulics; by default the model's own
     relaxed: bool = False
+    replayed: bool = False  # near the end, a percent between the plume here and in EPANET decides
 
 
 class Leg(NamedTuple):
@@ -38,18 +41,24 @@ class Leg(NamedTuple):
     stage: Stage
     seed: int
     allowance: Allowance
+    donors: Sequence[Grid]
 
 
 def anneal(
-    problem: Problem, starts: list[Grid], stage: Stage, effort: Effort, workers: Workers, random: Random
+    problem: Problem,
+    starts: list[Grid],
+    stage: Stage,
+    effort: Effort,
+    workers: Workers,
+    random: Random,
+    donors: Sequence[Grid] = (),
 ) -> list[Found]:
     """The best plan reached from each start, with its cost at the fine step; best first."""
     if not (starts and effort.affords()):
         return []
     allowance = effort.shared_by(len(starts), workers)
-    results = workers.map(
-        walk, problem, [Leg(grid, stage, random.getrandbits(64), allowance) for grid in starts]
-    )
+    legs = [Leg(grid, stage, random.getrandbits(64), allowance, donors) for grid in starts]
+    results = workers.map(walk, problem, legs)
     effort.spend(sum(spent for _, spent in results))
     return sorted((best for best, _ in results if math.isfinite(best.cost)), key=lambda best: best.cost)
 
@@ -60,7 +69,7 @@ def walk(problem: Problem, leg: Leg) -> tuple[Found, int]:
         return Found(math.inf, leg.start), 0
     chain = Chain(problem.relaxed() if leg.stage.relaxed else problem, leg, effort)
     if leg.stage.hot:
-        chain.cool()
+        chain.cool(leg.donors)
     else:
         chain.quench()
     return chain.confirmed, effort.spent
@@ -71,17 +80,19 @@ class Chain:
 
     def __init__(self, problem: Problem, leg: Leg, effort: Effort) -> None:
         self.problem, self.stage, self.random, self.effort = problem, leg.stage, Random(leg.seed), effort
-        self.sketcher = Sketcher(problem, leg.stage.level_tolerance_m)
+        self.sketcher = Sketcher(problem, leg.stage.level_tolerance_m, leg.stage.step_s)
         self._seen: dict[bytes, tuple[float, float]] = {}
+        self._refusals: dict[int, float] = defaultdict(float)
         self._confirm_s = 0.0
         start = self._fitted(leg.start)
         self.here = self.best = self._last_safe = Found(self._cost(start, math.inf), start)
         self.confirmed = Found(math.inf, start)
         self._unconfirmed = True
 
-    def cool(self) -> None:
+    def cool(self, donors: Sequence[Grid]) -> None:
         effort, stage = self.effort, self.stage
         self._confirm()
+        self._borrow(donors)
         losses: deque[float] = deque(maxlen=60)
         rank_at, confirm_at, repeats = 0, CONFIRM_EVERY, 0
         while effort.affords(1.5 * self._confirm_s) and repeats < MAX_REPEATS:
@@ -91,8 +102,11 @@ class Chain:
                 self._confirm()
                 confirm_at += CONFIRM_EVERY
             heat = stage.hot * (stage.cold / stage.hot) ** effort.progress
-            spent, slack = effort.spent, heat * median(losses) if len(losses) > 8 else 0.0
-            loss = self._try(mover(self.here.grid), slack * self.random.expovariate(1.0))
+            heat *= median(losses) if len(losses) > 8 else 0.0
+            spent, grid = effort.spent, mover(self.here.grid)
+            # Heat alone would fill the cap with idle actions, so it is charged to each one.
+            added = self._size(grid) - self._size(self.here.grid)
+            loss = self._try_unless_doomed(grid, heat * (self.random.expovariate(1.0) - 0.5 * added))
             repeats = repeats + 1 if effort.spent == spent else 0
             if not repeats and 2 * self.problem.action_price < loss < math.inf:
                 losses.append(loss)
@@ -116,6 +130,30 @@ class Chain:
                     if last and state and states[row] > 1:
                         self._try_span(row, last // 3 + 1, last, state)
         self._confirm()
+
+    def _borrow(self, donors: Sequence[Grid]) -> None:
+        """Take over from other chains' plans each device's pattern that helps here too."""
+        for donor in donors:
+            for row in np.flatnonzero((donor != self.here.grid).any(axis=1)).tolist():
+                if self.effort.progress < 0.15:
+                    grid = self.here.grid.copy()
+                    grid[row] = donor[row]
+                    if self._size(grid) <= self.problem.max_operations:
+                        self._try(grid, 0.0)
+
+    def _try_unless_doomed(self, grid: Grid, slack: float) -> float:
+        """A valve that was unsafe to close, time after time, is tried ever more rarely."""
+        is_valve = ~self.problem.timetable.is_hydrant & (self.problem.timetable.state_counts == 1)
+        closed = np.flatnonzero((grid > self.here.grid).any(axis=1) & is_valve).tolist()
+        if any(self.random.random() * (1 + self._refusals[row] ** 2) > 1 for row in closed):
+            return math.inf
+        loss = self._try(grid, slack)
+        for row in closed:
+            self._refusals[row] = self._refusals[row] + 1 / len(closed) if math.isinf(loss) else 0
+        return loss
+
+    def _size(self, grid: Grid) -> int:
+        return len(self.problem.timetable.actions(grid))
 
     def _mover(self) -> Mover:
         promises = promise(self.problem, self.problem.timetable.actions(self.here.grid))
@@ -147,9 +185,9 @@ class Chain:
         if not self._unconfirmed:
             return
         self._unconfirmed, grid, began = False, self.best.grid, self.effort.elapsed
-        cost = self.problem.assess(
-            self.problem.timetable.actions(grid), fine=True, bar=self.confirmed.cost
-        ).cost
+        actions = self.problem.timetable.actions(grid)
+        assessment = self.problem.assess(actions, fine=True)
+        cost = self.problem.reported_cost(actions, assessment) if self.stage.replayed else assessment.cost
         self._confirm_s = self.effort.elapsed - began
         self.effort.spend()
         if cost < self.confirmed.cost:
@@ -164,7 +202,7 @@ class Chain:
 
     def _fitted(self, grid: Grid) -> Grid:
         """A plan from a relaxed stage, less the devices that it misses least."""
-        if len(self.problem.timetable.actions(grid)) <= self.problem.max_operations:
+        if self._size(grid) <= self.problem.max_operations:
             return grid
         sketcher = Sketcher(self.problem.relaxed(), self.stage.level_tolerance_m)
         worth = np.full(len(grid), math.inf)

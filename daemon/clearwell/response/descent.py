@@ -69,7 +69,7 @@ def descend(
 
 
 def _ranked(problem: Problem, grid: Grid, promises: np.ndarray) -> Iterator[Move]:
-    """Moves at the valves that the plume reaches and at pumps: over all periods first, then over fewer."""
+    """Moves at pumps and at the devices that the plume reaches: over all periods first, then over fewer."""
     timetable = problem.timetable
     last = grid.shape[1] - 1
     spans = {(0, last): 1.0}
@@ -83,4 +83,10 @@ def _ranked(problem: Problem, grid: Grid, promises: np.ndarray) -> Iterator[Move
             if gain > problem.action_price:
                 changes = [s for s in range(states + 1) if np.any(grid[row, first : end + 1] != s)]
                 moves += [(-favour * gain**0.5, Move(row, first, end, state)) for state in changes]
+    # Hydrants open together, unless that is unsafe: then they come first, one by one.
+    urgency = 1 if grid[timetable.is_hydrant].any() else 10
+    for row in np.flatnonzero(timetable.is_hydrant & ~grid.any(axis=1)).tolist():
+        for (first, end), favour in spans.items():
+            if (gain := promises[row, first : end + 1].sum()) > problem.action_price:
+                moves.append((-favour * urgency * gain**0.5, Move(row, first, end, 1)))
     return (move for _, move in sorted(moves))

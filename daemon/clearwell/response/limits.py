@@ -12,6 +12,7 @@ from clearwell.transport.compiled import kernel
 # "No worse" is judged to these tolerances, and only where no action already breaks the limit.
 PRESSURE_TOLERANCE_M = 0.1
 SUPPLY_TOLERANCE = 0.005
+UNMET_TOLERANCE = 1e-4
 LEVEL_TOLERANCE_M = 0.01
 TRICKLE_M3S = 1e-7  # a demand this small is solver noise
 
@@ -55,8 +56,9 @@ class Envelope:
         usual = self._supply(no_action)
         tolerance = np.array([[PRESSURE_TOLERANCE_M], [PRESSURE_TOLERANCE_M], [SUPPLY_TOLERANCE]])
         self._allowed = usual.excess + tolerance * (usual.excess > 0)
-        short = usual.unmet_share > limits.max_unmet_share
-        self._allowed_unmet = usual.unmet_share * (1 + SUPPLY_TOLERANCE) if short else limits.max_unmet_share
+        self._allowed_unmet = limits.max_unmet_share
+        if usual.unmet_share > limits.max_unmet_share:
+            self._allowed_unmet = usual.unmet_share + UNMET_TOLERANCE
         self._allowed_below_m = usual.below_reserve_m + LEVEL_TOLERANCE_M * (usual.below_reserve_m > 0)
         if np.any(usual.below_reserve_m > 0):  # the tolerance must not be the last of a tank's water
             floor_m = self._reserve_m - tanks.min_level_m - LEVEL_TOLERANCE_M

@@ -61,6 +61,8 @@ class Mover:
         timetable = problem.timetable
         self._periods, self._state_counts = timetable.shape[1], timetable.state_counts.tolist()
         self._worth = promise.sum(axis=1)
+        by_period = promise.sum(axis=0)
+        self._period_odds = (0.15 + by_period / max(by_period.sum(), 1e-30)).tolist()
         self._noise = np.random.default_rng(random.getrandbits(64))
         is_pump = timetable.state_counts > 1
         hydrants, links = self._kind(timetable.is_hydrant), self._kind(~timetable.is_hydrant)
@@ -101,7 +103,10 @@ class Mover:
         """Change a device over some periods. Valves often work, or are safe, only with another or a pump."""
         random = self._random
         first, last = sorted(random.randrange(self._periods) for _ in range(2))
-        first = 0 if random.random() < 0.3 else first
+        if (shape := random.random()) < 0.5:  # one period, likelier where the harm is
+            first = last = random.choices(range(self._periods), self._period_odds)[0]
+        elif shape < 0.7:
+            first = 0
         rows = [row]
         while random.random() < PAIR:
             rows.append(kind.pick(random))

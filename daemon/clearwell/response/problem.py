@@ -138,8 +138,8 @@ class Problem:
         hydraulics = self.incident.run(actions, fine)
         return self.breach(actions, hydraulics, fine), hydraulics
 
-    def rules_out(self, part: Hydraulics) -> bool:
-        return self._envelopes[False, 1.0].rules_out(part)
+    def rules_out(self, part: Hydraulics, fine: bool) -> bool:
+        return self._envelopes[fine, 1.0].rules_out(part)
 
     def breach(self, actions: Actions, hydraulics: Hydraulics, fine: bool) -> Breach:
         breach = self._envelopes[fine, 1.0].breach(hydraulics)
@@ -173,6 +173,37 @@ class Problem:
         weights = np.ones(1) if blended else incident.weights
         harms = [self.scale.measure(incident.carrier.carry(p, hydraulics)[0], hydraulics) for p in plumes]
         return harms, weights, expectation(harms, weights)
+
+    def replayed(self, actions: Actions, left_g: float) -> Harm:
+        """The expected plume's harm by EPANET's own quality solver, which does not say what is left."""
+        incident = self.incident
+        ahead = [a._replace(start_s=max(a.start_s, incident.now_s)) for a in (*incident.stuck, *actions)]
+        replay = incident.simulator.replay(
+            incident.history_start, incident.end_s, (*incident.past, *ahead), incident.blend, step_s=STEP_S
+        )
+        times_s, mg_l = (
+            replay.hydraulics.times_s.astype(np.int64),
+            replay.quality.astype(np.float32, copy=False),
+        )
+        return self.scale.measure(
+            Course(times_s, np.arange(len(times_s) - 1), mg_l, left_g), replay.hydraulics
+        )
+
+    def reported_cost(self, actions: Actions, assessment: Assessment) -> float:
+        """The cost by the figures that the plan will report: EPANET's, where one replay tells them all."""
+        incident, harm = self.incident, assessment.harm
+        if (
+            harm is None
+            or math.isinf(assessment.cost)
+            or not incident.follows_history
+            or len(incident.plumes) > 1
+        ):
+            return assessment.cost
+        replayed = self.replayed(actions, 0.0)._replace(left_g=harm.left_g)
+        ours, epanets = (
+            self.scale.score([h], incident.weights, self.no_action[True]) for h in (harm, replayed)
+        )
+        return assessment.cost + epanets - ours
 
     def more_mass(self, harm: Harm, usual: Harm) -> float:
         if self.settings.limits.allow_more_mass:

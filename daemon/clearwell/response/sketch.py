@@ -23,7 +23,8 @@ class Piece(NamedTuple):
 
 
 class Sketcher:
-    def __init__(self, problem: Problem, level_tolerance_m: float) -> None:
+    def __init__(self, problem: Problem, level_tolerance_m: float, step_s: int | None = None) -> None:
+        self._step_s, self._fine = step_s, step_s is not None
         self._problem, self._tolerance_m = problem, level_tolerance_m
         self._ends_s = [*problem.timetable.edges_s[1:], problem.incident.end_s]
         self._pieces: dict[tuple[int, bytes, bytes], list[Piece]] = {}
@@ -35,9 +36,9 @@ class Sketcher:
         problem = self._problem
         actions = problem.timetable.actions(grid)
         hydraulics = self._run(grid, actions)
-        if hydraulics is None or any(problem.breach(actions, hydraulics, fine=False)):
+        if hydraulics is None or any(problem.breach(actions, hydraulics, self._fine)):
             return math.inf
-        cost, breach, _ = problem.weigh(actions, hydraulics, fine=False)
+        cost, breach, _ = problem.weigh(actions, hydraulics, self._fine)
         return math.inf if any(breach) or (cost < bar and any(problem.check_margins(actions))) else cost
 
     def _run(self, grid: Grid, actions: Actions) -> Hydraulics | None:
@@ -68,8 +69,8 @@ class Sketcher:
                 return piece
         incident, end_s = self._problem.incident, self._ends_s[period]
         active = [a for a in (*incident.stuck, *actions) if a.start_s < end_s and a.end_s > start.time_s]
-        run = incident.simulator.simulate(start, end_s, active)
-        known.append(Piece(start.tank_level_m, None if self._problem.rules_out(run) else run))
+        run = incident.simulator.simulate(start, end_s, active, step_s=self._step_s)
+        known.append(Piece(start.tank_level_m, None if self._problem.rules_out(run, self._fine) else run))
         self._bytes += 6 * run.flow_m3s.nbytes + start.link_setting.nbytes + 2000
         self.solved += 1
         return known[-1]

@@ -2,14 +2,11 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from clearwell.network.hydraulics import Hydraulics
 from clearwell.response.harm import Harm
 from clearwell.response.limits import Breach
 from clearwell.response.plume import Course
 from clearwell.response.problem import Problem
-from clearwell.response.situation import STEP_S
 from clearwell.response.timetable import Actions
 
 
@@ -48,24 +45,9 @@ def _verdict(problem: Problem, actions: Actions, hydraulics: Hydraulics) -> Verd
     cost, breach, _ = problem.weigh(actions, hydraulics, fine=True)
     course = incident.course(hydraulics)
     harm = problem.harms(hydraulics, each=True)[2]
-    replayed = _replay(problem, actions, course.left_g)
+    replayed = problem.replayed(actions, course.left_g)
     if incident.follows_history:  # otherwise the replay knows less about the present than the forecast does
         mass = {"mass_g": replayed.mass_g, "weighted_g": replayed.weighted_g}
         harm = replayed if len(incident.plumes) == 1 else harm._replace(**mass)
     peak = problem.scale.measure(course, hydraulics).peak_mg_l
     return Verdict(actions, cost, breach, harm._replace(peak_mg_l=peak), replayed, hydraulics, course)
-
-
-def _replay(problem: Problem, actions: Actions, left_g: float) -> Harm:
-    incident = problem.incident
-    ahead = [
-        action._replace(start_s=max(action.start_s, incident.now_s)) for action in (*incident.stuck, *actions)
-    ]
-    replay = incident.simulator.replay(
-        incident.history_start, incident.end_s, (*incident.past, *ahead), incident.blend, step_s=STEP_S
-    )
-    times_s = replay.hydraulics.times_s.astype(np.int64)
-    course = Course(
-        times_s, np.arange(len(times_s) - 1), replay.quality.astype(np.float32, copy=False), left_g
-    )
-    return problem.scale.measure(course, replay.hydraulics)
