@@ -1,6 +1,6 @@
 """The whole config: the core's sections, and the adapters'."""
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from clearwell.site import Site
 from clearwell_adapters.console.settings import ConsoleSettings
@@ -33,3 +33,12 @@ class Config(Site):
         if version > FORMAT:
             raise ValueError(f"this config is for a newer Clearwell; this one reads schema {FORMAT}")
         return version
+
+    @model_validator(mode="after")
+    def _sparkplug_reports_by_exception(self) -> "Config":
+        sensors = tuple(dict.fromkeys((*self.detection.by_exception, *self.sparkplug.sensors)))
+        if sensors == self.detection.by_exception:
+            return self
+        return self.model_copy(
+            update={"detection": self.detection.model_copy(update={"by_exception": sensors})}
+        )

@@ -2,7 +2,6 @@
 
 import json
 import re
-from importlib.metadata import version
 from typing import Any, Literal
 
 from pydantic import BaseModel, Field
@@ -104,7 +103,7 @@ def asyncapi() -> Json:
         "asyncapi": "3.0.0",
         "info": {
             "title": "Clearwell",
-            "version": version("clearwell"),
+            "version": "1",  # the payloads' `schema`
             "description": "The daemon's own topics. Fields may be added, so ignore those you do not know.",
         },
         "servers": {"broker": broker},

@@ -139,9 +139,7 @@ class Host:
                 log.warning("sparkplug_gap", topic=topic, after=node.seq, seq=payload.seq)
             node.wants_birth = True
             for unit in node.units.values():
-                unit.standing.clear()
-                if self._settings.request_rebirth:  # what was missed may be a birth with other aliases
-                    unit.aliases.clear()
+                unit.standing.clear()  # the aliases stay, or a lossy link would leave us blind
         node.seq = payload.seq
 
 

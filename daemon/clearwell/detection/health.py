@@ -59,13 +59,23 @@ class Health(Packed):
         if self.fault == SILENT or (lasting and self.fault not in (RANGE, FLAGGED)):
             self.fault = cause
 
-    def accept(self, value: float, time_s: float, at_zero: bool, zero_limit_s: float, in_alarm: bool) -> None:
+    def accept(
+        self,
+        value: float,
+        time_s: float,
+        at_zero: bool,
+        zero_limit_s: float,
+        in_alarm: bool,
+        by_exception: bool,
+    ) -> None:
         """Note a usable reading. `in_alarm` gives a flat signal as long as a zero one: it may be real."""
         if not self.good_count:
             self.good_since_s = time_s
         self.good_count += 1
         self.bad_count = 0
         stuck_limit_s = self._track_repeats(value, time_s)
+        if by_exception:
+            stuck_limit_s = ALWAYS_STUCK_S
         if not at_zero:
             self.zero_since_s = NEVER
         elif self.zero_since_s == NEVER:

@@ -8,3 +8,4 @@ class DetectionSettings(Settings):
     confirm_min: float = Field(3.0, ge=0, le=120)  # how long a change must last
     silent_after_min: float = Field(30.0, gt=0)  # and never less than four sampling intervals
     zero_fault_after_h: float = Field(16.0, gt=0)  # until then, no chlorine means contamination
+    by_exception: tuple[str, ...] = ()  # sensors that report only changes: stuck only after a week

@@ -139,7 +139,8 @@ class Station:
         limit_s = self.context.settings.zero_fault_after_h * HOUR
         if (at_zero or channel.departed) and self._borne_out(channel):
             limit_s = max(limit_s, BORNE_OUT_ZERO_S)
-        channel.health.accept(value, time_s, at_zero, limit_s, channel.departed)
+        by_exception = self.sensor in self.context.settings.by_exception
+        channel.health.accept(value, time_s, at_zero, limit_s, channel.departed, by_exception)
 
     def _borne_out(self, channel: Channel) -> bool:
         """Whether another instrument also says that the water has changed."""
