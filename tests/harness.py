@@ -243,9 +243,14 @@ class Rig(ExitStack):
         super().__init__()
         self.folder = Path(folder)
         self.config = write_config(self.folder / "site.yaml", **config_changes)
-        self.broker = Mosquitto(self.folder / "broker", persistent=persistent).start()
+        self.broker = Mosquitto(self.folder / "broker", persistent=persistent)
         self.callback(self.broker.stop)
-        self.client = self.new_client()
+        try:
+            self.broker.start()
+            self.client = self.new_client()
+        except BaseException:
+            self.close()
+            raise
 
     def new_client(self, **options):
         client = Client(self.broker.port, yaml.safe_load(self.config.read_text())["site"], **options)
