@@ -10,8 +10,10 @@ from clearwell.service.events import Command, Publish, parse_command
 from clearwell_adapters.config.load import OpenSite
 from clearwell_adapters.mqtt.messages import Dropped, Message, Reported
 from clearwell_adapters.mqtt.payloads import parse_json, parse_reading
+from clearwell_adapters.scada.dialect import ScadaDialect
 
-Incoming = Reported | Command
+Incoming = Reported | Command | Dropped  # the last for one bad tag among others
+MAPPED_PAYLOAD_BYTES = 1 << 20  # a gateway sends many tags at once
 _ESCAPE = re.compile("%(2[35BF])", re.IGNORECASE)
 
 
@@ -68,15 +70,17 @@ class Translator:
 
     def __init__(self, site: OpenSite) -> None:
         self._native = NativeDialect(site.config.site)
-        self._dialects: list[Dialect] = [self._native]
+        self._dialects: list[Dialect] = [self._native, ScadaDialect(site)]
         self._max_payload_bytes = site.config.mqtt.max_payload_bytes
 
     def subscriptions(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(topic for dialect in self._dialects for topic in dialect.subscriptions()))
 
     def decode(self, message: Message) -> Sequence[Incoming]:
-        if len(message.payload) > self._max_payload_bytes:
-            raise Dropped("size", f"the payload is over {self._max_payload_bytes} bytes")
+        native = message.topic.startswith(self._native.prefix)
+        limit = self._max_payload_bytes if native else MAPPED_PAYLOAD_BYTES
+        if len(message.payload) > limit:
+            raise Dropped("size", f"the payload is over {limit} bytes")
         for dialect in self._dialects:
             decoded = dialect.decode(message)
             if decoded is not None:

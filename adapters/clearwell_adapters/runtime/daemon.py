@@ -24,6 +24,7 @@ from clearwell_adapters.runtime.outbox import Outbox
 from clearwell_adapters.runtime.recorder import Recorder
 from clearwell_adapters.runtime.solver import Solver
 from clearwell_adapters.runtime.ticker import Ticker
+from clearwell_adapters.sparkplug.bridge import Bridge
 from clearwell_adapters.store.store import Store
 
 T = TypeVar("T")
@@ -65,6 +66,7 @@ class Daemon:
         self.link = Link(
             session(translator), translator, self.outbox, mailbox, counts, store.forget_deliveries
         )
+        self._sparkplug = Bridge(site.config, session(translator), store, lambda: mailbox.post(lambda: None))
 
     def turn(self) -> None:
         self._wait()
@@ -98,6 +100,7 @@ class Daemon:
         self.solver = solver()
         self._settle()
         self.link.adopt(wanted, translator)
+        self._sparkplug.adopt(site.config, wanted)
 
     def close(self) -> None:
         if self._ticker is not None:
@@ -106,6 +109,7 @@ class Daemon:
         self._retry_commit_s = 0.0
         self._settle()
         self.link.close()
+        self._sparkplug.close()
         self._commit()
 
     def ask(self, question: Callable[[], T], timeout_s: float = 5.0) -> T:
@@ -141,6 +145,7 @@ class Daemon:
     def readiness_problems(self) -> list[str]:
         checks = {
             "not connected to the broker": not self.link.online,
+            "a Sparkplug connection is down": not self._sparkplug.online,
             f"the store cannot be written: {self.store_failure}": self.store_failure is not None,
         }
         return self.health_problems() + [problem for problem, found in checks.items() if found]
@@ -162,6 +167,7 @@ class Daemon:
         for delivery in deliveries:
             self._intake.take(delivery)
             self.link.owe(delivery)
+        self._intake.take_decoded(self._sparkplug.receive(lambda: self._intake.now_s))
         self._intake.finish_batch()
         return len(deliveries)
 
@@ -181,6 +187,7 @@ class Daemon:
         else:
             self.outbox.release_alerts()
         self.link.send()
+        self._sparkplug.report(self.recorder.machine, self.outbox.added, self.store_failure is None)
         self._tell_progress()
         if self._skipped_messages and self.store_failure is None:
             self._skipped_messages = False

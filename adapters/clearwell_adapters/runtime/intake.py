@@ -2,6 +2,7 @@
 
 import time
 import zlib
+from collections.abc import Iterable
 
 import structlog
 
@@ -10,7 +11,7 @@ from clearwell.service.events import Command
 from clearwell.times import HOUR, MINUTE
 from clearwell_adapters.config.load import OpenSite
 from clearwell_adapters.metrics.counts import Counts
-from clearwell_adapters.mqtt.dialects import Translator
+from clearwell_adapters.mqtt.dialects import Incoming, Translator
 from clearwell_adapters.mqtt.messages import Delivery, Dropped, Message, Reported
 from clearwell_adapters.runtime.data_clock import DataClock
 from clearwell_adapters.runtime.limits import Allowance, check_belongs
@@ -66,6 +67,17 @@ class Intake:
         if packet_id:
             self._store.note_delivery(packet_id, _checksum(message) if self._untimed else None)
 
+    def take_decoded(self, heard: Iterable[tuple[Message, Iterable[Incoming]]]) -> None:
+        """From a connection other than the link's, whose messages need no acknowledgement."""
+        try:
+            for message, decoded in heard:
+                for incoming in decoded:
+                    self._admit(incoming, message)
+        except Exception:  # no message may stop the loop
+            self._counts.internal_errors += 1
+            if self._worth_logging("error"):
+                log.exception("message_failed")
+
     def finish_batch(self) -> None:
         clock = self._data_clock
         if clock is not None and clock.held_changed:
@@ -73,10 +85,12 @@ class Intake:
             self._counts.dropped["future"] += clock.doubted_count
             clock.doubted_count = 0
 
-    def _admit(self, incoming: Reported | Command, message: Message) -> None:
+    def _admit(self, incoming: Incoming, message: Message) -> None:
         try:
             if isinstance(incoming, Reported):
                 self._admit_reading(incoming, message)
+            elif isinstance(incoming, Dropped):
+                self._drop(incoming, message)
             else:
                 self._admit_command(incoming, message.retain)
         except Dropped as dropped:

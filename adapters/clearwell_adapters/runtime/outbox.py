@@ -27,6 +27,7 @@ class Outbox:
         self._uncommitted: dict[int, Publish] = {}
         self._undelivered = stored
         self._unsent = deque(stored)
+        self.added = 0
         self._worth_logging = Occasionally()
 
     def __len__(self) -> int:
@@ -43,6 +44,7 @@ class Outbox:
     def add(self, publish: Publish) -> None:
         publish = publish._replace(payload=json.loads(to_json(publish.payload)))  # the machine keeps its own
         self._uncommitted[self._store.add_outgoing(publish)] = publish
+        self.added += 1
 
     def committed(self, connected: bool) -> None:
         for key, publish in self._uncommitted.items():
@@ -71,7 +73,9 @@ class Outbox:
         while self._unsent and connection.has_room:
             key = self._unsent.popleft()
             publish = self._undelivered[key]
-            if len(self._unsent) > LONG_QUEUE and publish.retain and self._retained[publish.topic][0] != key:
+            # A setpoint that has been overtaken would move its device for nothing.
+            skippable = len(self._unsent) > LONG_QUEUE or publish.topic.startswith("setpoint/")
+            if skippable and publish.retain and self._retained[publish.topic][0] != key:
                 del self._undelivered[key]  # its successor is in the queue, and so may be alerts
                 continue
             messages = encode(publish)

@@ -76,10 +76,11 @@ class Recorder:
         return outputs
 
     def _take_over(self, adaptations: Sequence[Output], why: str) -> None:
-        self._record(
-            [output for output in adaptations if not (isinstance(output, Publish) and output.retain)]
-        )
-        for publish in self.machine.retained():
+        # A topic that the machine has just let go of, on turning advisory, still needs its last message.
+        retained = self.machine.retained()
+        kept = {publish.topic for publish in retained}
+        self._record([each for each in adaptations if not (isinstance(each, Publish) and each.topic in kept)])
+        for publish in retained:
             if not self._outbox.holds(publish):
                 self._outbox.add(publish)
         self._store.add_audit(

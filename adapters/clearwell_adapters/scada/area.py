@@ -11,7 +11,6 @@ import numpy as np
 from pydantic import Field
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
-from scipy.spatial import ConvexHull
 
 from clearwell.network.map import has_coordinates
 from clearwell.network.model import Network
@@ -130,6 +129,8 @@ class Surveyor:
 
     def _zone(self, nodes: list[int], notices: dict[int, Json]) -> Feature:
         """A junction serves the houses halfway along each of its pipes."""
+        from scipy.spatial import ConvexHull  # 15 MB, which a site without a map need not hold
+
         (start, end), xy = self._pipes, self._network.coordinates
         near = np.isin(start, nodes) | np.isin(end, nodes)
         served = np.vstack([xy[nodes], (xy[start[near]] + xy[end[near]]) / 2])
