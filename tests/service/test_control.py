@@ -116,11 +116,19 @@ def test_what_was_approved_can_be_renewed_or_ended_but_not_extended_without_appr
 
 
 def test_doses_wait_for_approval_too():
-    rig = Rig(net3(control_mode="approval", boosters=BOOSTERS))
+    rig = Rig(net3(control_mode="approval", boosters=BOOSTERS, chemistry={"bulk_decay_per_day": 0.5}))
     rig.run(0.25)
     assert rig.last("dosing")["status"] == "awaiting_approval" and rig.controls == {}
     assert answer(rig, "approve", "dosing")["accepted"]
     assert sorted(rig.controls) == ["control/booster/127", "control/booster/183"]
+
+
+def test_doses_that_are_the_design_schedule_ask_for_no_approval():
+    rig = Rig(
+        net3(control_mode="approval", boosters={"stations": ["127"]}, chemistry={"bulk_decay_per_day": 0})
+    )
+    rig.run(0.25)
+    assert (rig.last("dosing")["status"], rig.last("dosing")["actions"], rig.controls) == ("in_force", [], {})
 
 
 def test_a_rejection_returns_devices_to_normal_and_ends_automatic_control_for_the_incident():

@@ -1,11 +1,12 @@
 """The boosters' routine: new doses on a cadence, and whenever a plan changes the flows."""
 
+from clearwell.boosters.schedule import design_doses
 from clearwell.network.actions import Injection
 from clearwell.service.dispatch import Revision
 from clearwell.service.events import Job, Json
 from clearwell.service.jobs import DosingAnswer, DosingQuestion
 from clearwell.service.packing import pack_evidence
-from clearwell.service.schedules import not_over
+from clearwell.service.schedules import covered, not_over
 from clearwell.service.works import Works
 from clearwell.times import DAY, HOUR, rfc3339
 
@@ -45,6 +46,8 @@ class Dosing:
         works.twin.rescale_decay(answer.decay_scale)
         incident_id, every_s = works.outputs.incident_id, works.site.loop.boost_every_h * HOUR
         valid_until_s = max(dose.end_s for dose in doses)
+        if works.site.control_mode == "approval" and self._as_designed(doses, valid_until_s):
+            doses = []  # which is the design schedule, and troubles no operator
         revision = Revision[Injection](
             plan_id=f"dosing-{incident_id or 'routine'}",
             incident_id=incident_id,
@@ -62,6 +65,13 @@ class Dosing:
         }
         works.dosing.propose(revision, works.site.control_mode, grounds)
         works.agenda.succeeded(job, job.now_s + min(every_s, (valid_until_s - job.now_s) / 2))
+
+    def _as_designed(self, doses: list[Injection], until_s: int) -> bool:
+        works, now_s = self._works, self._works.now_s
+        design = design_doses(
+            works.network, works.site.boosters, now_s, until_s, works.site.hydraulics.timezone
+        )
+        return covered(doses, design, now_s)
 
     def failed(self, job: Job, reason: str) -> None:
         self._works.agenda.failed(job, reason)

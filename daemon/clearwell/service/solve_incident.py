@@ -10,6 +10,7 @@ from clearwell.network.hydraulics import HydraulicState
 from clearwell.network.model import Network
 from clearwell.ports import Simulator, Stopwatch, Workers
 from clearwell.response.forecast import Forecast, forecast_plume
+from clearwell.response.plan import Contribution, ResponsePlan
 from clearwell.response.planner import plan_response
 from clearwell.response.situation import Budget, Situation
 from clearwell.service.events import Json
@@ -21,7 +22,7 @@ from clearwell.service.jobs import (
 )
 from clearwell.service.messages import Source
 from clearwell.service.packing import unpack_evidence, unpack_state
-from clearwell.service.schedules import joined, not_over, within
+from clearwell.service.schedules import covered, joined, not_over, within
 from clearwell.site import Site
 from clearwell.source.locate import locate
 from clearwell.source.location import Pin, Suspect
@@ -71,9 +72,11 @@ def solve_incident(
     remains = _what_remains(simulator.network, site, forecast, untouched)
     # What is in force runs on until this plan takes effect; the planner has only seen what comes after.
     meanwhile = within(not_over(question.current_actions, now_s), end_s=start_s) if start_s > now_s else []
+    actions = joined([*meanwhile, *plan.actions]) if meanwhile else list(plan.actions)
+    details["explanation"]["contributions"] = _contributions(plan, actions)
     return IncidentAnswer(
         finding=finding,
-        actions=joined([*meanwhile, *plan.actions]) if meanwhile else list(plan.actions),
+        actions=actions,
         valid_until_s=plan.horizon_s,
         details=details,
         forecast=forecast.payload(),
@@ -82,6 +85,16 @@ def solve_incident(
         foreseen=remains.foreseen,
         in_tanks=remains.in_tanks,
     )
+
+
+def _contributions(plan: ResponsePlan, actions: list[Action]) -> list[Json]:
+    """One for each published action, which may be a planned one joined to what runs meanwhile."""
+    planned = list(zip(plan.actions, plan.explanation.contributions, strict=True))
+    found = (
+        next((why for part, why in planned if covered([part], [action], part.start_s)), Contribution())
+        for action in actions
+    )
+    return [why.model_dump(mode="json") for why in found]
 
 
 class _Ahead:
