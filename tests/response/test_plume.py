@@ -3,7 +3,7 @@ import pytest
 
 from clearwell.network.actions import Injection
 from clearwell.response.forecast import forecast_plume
-from clearwell.response.harm import tail_mean
+from clearwell.response.harm import tail_weights
 from clearwell.response.plume import Carrier
 from clearwell_adapters.epanet.model import EpanetModel
 from tests.networks import random_town, shipped
@@ -56,7 +56,8 @@ def test_the_blend_of_sources_has_their_expected_mass():
 
 @pytest.mark.parametrize(("share", "mean"), [(1.0, 3.1), (0.1, 10.0), (0.2, 7.0), (0.5, 5.2)])
 def test_the_worst_tail_takes_part_of_the_source_on_its_edge(share, mean):
-    assert tail_mean(np.array([1.0, 10.0, 4.0]), np.array([0.5, 0.1, 0.4]), share) == pytest.approx(mean)
+    values = np.array([1.0, 10.0, 4.0])
+    assert tail_weights(values, np.array([0.5, 0.1, 0.4]), share) @ values == pytest.approx(mean)
 
 
 def test_the_forecast_shows_the_plume_with_and_without_the_plan():

@@ -8,7 +8,7 @@ import numpy as np
 
 from clearwell.network.actions import Action
 from clearwell.ports import Simulator
-from clearwell.response.problem import Incident
+from clearwell.response.incident import Incident
 from clearwell.response.settings import ResponseSettings
 from clearwell.response.situation import Situation
 from clearwell.times import rfc3339

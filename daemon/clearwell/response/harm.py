@@ -44,7 +44,7 @@ class Scale:
         scores = [self._score(harm, no_action) for harm in harms]
         if len(scores) == 1:
             return scores[0]
-        return tail_mean(np.array(scores), weights, self.settings.worst_share)
+        return float(tail_weights(np.array(scores), weights, self.settings.worst_share) @ scores)
 
     def charged_g(self, harm: Harm) -> float:
         return harm.mass_g + self.settings.left_charge * harm.left_g
@@ -68,11 +68,12 @@ def expectation(harms: list[Harm], weights: np.ndarray) -> Harm:
     return harms[0] if len(harms) == 1 else Harm(*(weights @ np.array(harms)).tolist())
 
 
-def tail_mean(values: np.ndarray, weights: np.ndarray, share: float) -> float:
-    """The mean of the worst `share` of outcomes (CVaR). The weights add up to one."""
+def tail_weights(values: np.ndarray, weights: np.ndarray, share: float) -> np.ndarray:
+    """Weights for the mean of the worst `share` of outcomes (CVaR). Both sets add up to one."""
     worst_first = np.argsort(-values)
-    inside = np.diff(np.minimum(np.cumsum(weights[worst_first]), share), prepend=0.0)
-    return float(inside @ values[worst_first] / inside.sum())
+    inside = np.zeros(len(values))
+    inside[worst_first] = np.diff(np.minimum(np.cumsum(weights[worst_first]), share), prepend=0.0)
+    return inside / inside.sum()
 
 
 @kernel

@@ -7,9 +7,10 @@ from clearwell.network.actions import Action, Injection
 from clearwell.ports import InProcess, Simulator, Stopwatch, Workers
 from clearwell.response.effort import Effort
 from clearwell.response.explain import explained_plan
+from clearwell.response.incident import Incident
 from clearwell.response.limits import Breach
 from clearwell.response.plan import Contribution, ResponsePlan
-from clearwell.response.problem import Incident, Problem
+from clearwell.response.problem import Problem
 from clearwell.response.promise import promise
 from clearwell.response.prune import contributions, prune
 from clearwell.response.search import search

@@ -2,21 +2,17 @@
 
 import copy
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from clearwell.network.actions import Action, Injection
 from clearwell.network.hydraulics import Hydraulics
-from clearwell.ports import Simulator
-from clearwell.response.harm import Harm, Scale, expectation
+from clearwell.response.harm import Harm, Scale, expectation, tail_weights
+from clearwell.response.incident import Incident
 from clearwell.response.limits import Breach, Envelope
-from clearwell.response.plume import Carrier, Course
-from clearwell.response.settings import ResponseSettings
-from clearwell.response.situation import STEP_S, Situation
-from clearwell.response.timetable import Actions, Timetable, on_step
-from clearwell.times import HOUR
+from clearwell.response.plume import Course
+from clearwell.response.situation import STEP_S
+from clearwell.response.timetable import Actions, Timetable
 
 LEAST_GAIN = 1e-5  # what an action must earn, however little the config asks
 MASS_TOLERANCE = 1e-6
@@ -30,60 +26,6 @@ class Assessment(NamedTuple):
 
 
 UNASSESSED = Assessment(math.inf, Breach())
-
-
-class Incident:
-    """The plume as it lies now, and the runs that start from it."""
-
-    def __init__(self, simulator: Simulator, situation: Situation, settings: ResponseSettings) -> None:
-        self.simulator, self.settings, self.now_s = simulator, settings, situation.now_s
-        self.network = simulator.network
-        self.end_s = on_step(on_step(self.now_s) + settings.horizon_h * HOUR)
-        self.stuck = tuple(situation.stuck)
-        self.past = tuple(
-            action._replace(end_s=min(action.end_s, self.now_s))
-            for action in situation.past_actions
-            if action.start_s < self.now_s
-        )
-        sources = [(source, weight) for source, weight in situation.sources if weight > 0 and source.rate > 0]
-        self.weights = np.array([weight for _, weight in sources] or [1.0], dtype=np.float64)
-        self.weights /= self.weights.sum()
-        # Transport is linear, so the sources' weighted sum is the expected plume.
-        self.blend: list[Injection] = [
-            source._replace(rate=source.rate * share)
-            for (source, _), share in zip(sources, self.weights.tolist(), strict=False)
-        ]
-        self.injected_g = sum(s.rate * max(min(s.end_s, self.end_s) - s.start_s, 0) for s in self.blend)
-        self.carrier = Carrier(self.network)
-        groups = [self.blend, *([source] for source, _ in sources if len(sources) > 1)]
-        plumes = [self.carrier.release(group) for group in groups]
-        self.follows_history = situation.present is None
-        self.history_start = self.start = situation.history_start
-        if not self.follows_history:  # the past only places the plume, so it begins with the first source
-            first_s = min([self.now_s, *(source.start_s for source in self.blend)])
-            if (whole_steps_s := (first_s - self.start.time_s) // STEP_S * STEP_S) > 0:
-                clean = simulator.simulate(self.start, self.start.time_s + whole_steps_s, self.past)
-                self.history_start = self.start = clean.end
-        if self.now_s > self.start.time_s:
-            step_s = STEP_S if self.follows_history else None
-            history = simulator.simulate(self.start, self.now_s, self.past, step_s=step_s)
-            plumes = [self.carrier.carry(plume, history)[1] for plume in plumes]
-            self.start = history.end
-        self.start = situation.present or self.start
-        self.expected_plume, self.plumes = plumes[0], plumes[1:] or plumes
-
-    def run(self, actions: Sequence[Action], fine: bool = False, demand: float = 1.0) -> Hydraulics:
-        """Hydraulics from now to the horizon, at the model's own step or (`fine`) every five minutes."""
-        return self.simulator.simulate(
-            self.start,
-            self.end_s,
-            (*self.stuck, *actions),
-            step_s=STEP_S if fine else None,
-            demand_factors=None if demand == 1 else np.full(self.network.node_count, demand),
-        )
-
-    def course(self, hydraulics: Hydraulics) -> Course:
-        return self.carrier.carry(self.expected_plume, hydraulics)[0]
 
 
 class Problem:
@@ -173,6 +115,22 @@ class Problem:
         weights = np.ones(1) if blended else incident.weights
         harms = [self.scale.measure(incident.carrier.carry(p, hydraulics)[0], hydraulics) for p in plumes]
         return harms, weights, expectation(harms, weights)
+
+    def feared_course(self, hydraulics: Hydraulics) -> Course:
+        """The expected plume, of the worst sources alone where only they count."""
+        incident, share = self.incident, self.settings.worst_share
+        if share == 1:
+            return incident.course(hydraulics)
+        harms = self.harms(hydraulics, each=True)[0]
+        scores = [self.scale.score([harm], np.ones(1), self.no_action[False]) for harm in harms]
+        weights = tail_weights(np.array(scores), incident.weights, share).tolist()
+        worst = [
+            (w, incident.carrier.carry(p, hydraulics)[0])
+            for w, p in zip(weights, incident.plumes, strict=True)
+            if w
+        ]
+        mg_l = np.sum([weight * course.mg_l for weight, course in worst], axis=0)
+        return worst[0][1]._replace(mg_l=mg_l, left_g=sum(weight * course.left_g for weight, course in worst))
 
     def replayed(self, actions: Actions, left_g: float) -> Harm:
         """The expected plume's harm by EPANET's own quality solver, which does not say what is left."""

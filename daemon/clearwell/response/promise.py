@@ -34,7 +34,7 @@ def promise(problem: Problem, actions: Actions) -> np.ndarray:
 
 
 def leverage(problem: Problem, actions: Actions) -> np.ndarray:
-    """Per device, the water it passes that goes on to contaminated consumers: it drives the plume from behind."""
+    """Per device, its water that goes on to contaminated consumers: it drives the plume from behind."""
     flows = _Flows(problem, actions)
     return flows.effect(flows.operator.consumed_m3 * (flows.mg_l > problem.settings.threshold_mg_l)).sum(
         axis=0
@@ -47,7 +47,7 @@ class _Flows:
     def __init__(self, problem: Problem, actions: Actions) -> None:
         network, switches = problem.incident.network, problem.timetable.switches
         hydraulics = problem.incident.run(actions)
-        course = problem.incident.course(hydraulics)
+        course = problem.feared_course(hydraulics)
         self.operator = build_operator(network, hydraulics, step_s=STEP_S)
         readings = np.minimum(course.times_s.searchsorted(self.operator.times_s), len(course.period))
         self.mg_l, self.left_g = course.mg_l[readings], course.left_g

@@ -88,7 +88,7 @@ def _grids(found: list[Found]) -> list[Grid]:
 
 
 def _contenders(found: list[Found], within: float) -> list[Grid]:
-    """Plans that gain nearly as much as the best, less each that differs from a better one at a device or two."""
+    """Plans that gain nearly as much as the best, less each that is a device or two from a better one."""
     bar = min((plan.cost + within * abs(1 - plan.cost) for plan in found), default=0.0)
     grids: list[Grid] = []
     for grid in _grids([plan for plan in found if plan.cost <= bar]):
