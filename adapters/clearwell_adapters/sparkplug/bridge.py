@@ -25,6 +25,8 @@ class Bridge:
 
     def __init__(self, config: Config, session: Session, store: Store, wake: Callable[[], None]) -> None:
         self._store, self._wake = store, wake
+        self._config, self._broker = config, session.broker
+        self._version: tuple[int, bool] | None = None  # of what the metrics were made from
         self._host: tuple[Host, Line] | None = None
         self._edge: tuple[Edge, Line] | None = None
         self._retained: dict[str, Json] = {}
@@ -76,7 +78,7 @@ class Bridge:
 
     def _open(self, config: Config, session: Session) -> None:
         self._config, self._broker = config, session.broker
-        self._version: tuple[int, bool] | None = None
+        self._version = None
         settings, name = config.sparkplug, session.client_id
         if settings.inputs:
             host = Host(settings)

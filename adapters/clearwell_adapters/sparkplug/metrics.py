@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 from datetime import datetime
+from typing import Any
 
 from clearwell.detection.alarms import Alarm
 from clearwell.service.dispatch import topic_level
@@ -44,7 +45,7 @@ def _alarms(site: Site, alarms: Sequence[Alarm]) -> dict[str, Value]:
 
 
 def _devices(site: Site, retained: dict[str, Json]) -> dict[str, Value]:
-    listed = {
+    listed: dict[str, Sequence[Any]] = {
         "valve": site.response.valves,
         "hydrant": site.response.hydrants,
         "pump": site.response.pumps,
@@ -52,7 +53,7 @@ def _devices(site: Site, retained: dict[str, Json]) -> dict[str, Value]:
     }
     metrics: dict[str, Value] = {}
     for device, entries in listed.items():
-        for entry in entries:  # type: ignore[attr-defined]
+        for entry in entries:
             folder = f"{device}/{topic_level(entry.id)}"
             setpoint, schedule = retained.get(f"setpoint/{folder}", {}), retained.get(f"control/{folder}")
             until = setpoint.get("valid_until")
