@@ -1,0 +1,65 @@
+"""Rerun the benchmarks, one after another, each beside its peer. Keep the machine otherwise idle.
+
+All of them take about two and a half hours on two cores; name some to run only those.
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+HERE = Path(__file__).parent
+
+
+def commands(data, referee, scratch):
+    """By name: the arguments after `python`. Those that need the public data are left out without it."""
+    clearwell, design = ["-m", "clearwell_adapters"], scratch / "boosters.json"
+    city = ["--network", "epyt:asce-tf-wdst/BWSN_Network_2.inp", "--sensors", "20", "--incidents", "10"]
+    table = {
+        "transport": [[HERE / "transport.py"]],
+        "start": [[HERE / "first_plan.py"]],
+        "demo": [[*clearwell, "demo", "--headless"]],
+        "loop": [[HERE / "machine.py"], [HERE / "twin.py"]],
+        "service": [[HERE / "ingest.py"], [HERE / "faults.py"], [HERE / "memory.py"]],
+        "source": [[HERE / "source_location.py"], [HERE / "source_location.py", *city, "--after", "1"]],
+        "response": [[HERE / "response.py", *(["--referee", referee] if referee else [])]],
+        "city": [[HERE / "response_scale.py"]],
+        "drills": [[*clearwell, "drill", HERE.parent / "config/net3.yaml", "--incidents", "50"]],
+        "placement": [[HERE / "placement.py"]],
+        "boosters": [
+            [HERE / "boosters.py", "--keep", design],
+            [HERE / "boosters_drill.py", design],
+            [HERE / "boosters_live.py"],
+        ],
+        "console": [[HERE / "console.py"]],
+    }
+    if data:
+        records = ["--gecco", data / "gecco2018_train.csv.gz", "--station-b", data / "station_b.csv"]
+        table["detection"] = [[HERE / "detection.py", *records, "--speed"]]
+        table["design"] = [[HERE / "design.py", data / "networks"]]
+    return table
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help=" ".join(commands(Path(), None, Path())))
+    parser.add_argument("--data", type=Path, default=os.environ.get("CLEARWELL_DATA"), help="the public data")
+    parser.add_argument("--referee", help="an independent script that scores response plans")
+    options = parser.parse_args()
+    failed = []
+    with tempfile.TemporaryDirectory() as scratch:
+        table = commands(options.data, options.referee, Path(scratch))
+        if unknown := set(options.names) - set(table):
+            parser.error(f"cannot run {', '.join(sorted(unknown))}; detection and design need --data")
+        for name in options.names or table:
+            print(f"\n== {name} ==", flush=True)
+            failed += [
+                name for command in table[name] if subprocess.run([sys.executable, *command]).returncode
+            ]
+    sys.exit(f"failed: {', '.join(failed)}" if failed else 0)
+
+
+if __name__ == "__main__":
+    main()
