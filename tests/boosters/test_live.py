@@ -167,3 +167,9 @@ def test_any_horizon_from_any_minute_gives_an_unbroken_schedule(settled, horizon
     doses = [dose for dose in short.redose().doses if dose.node == short.model.network.node("127")]
     assert (doses[0].start_s, doses[-1].end_s) == (short.state.time_s, short.state.time_s + horizon_h * HOUR)
     assert all(a.start_s < a.end_s == b.start_s < b.end_s for a, b in pairwise(doses))
+
+
+def test_the_first_thm_forecast_does_not_add_up_stations_on_separate_branches(net3):
+    stations = [{"id": node, "doses_mg_l": 0.4} for node in ("127", "211", "151", "185")]
+    fresh = rig(net3, stations=stations, ramp_mg_l_h=0.001)
+    assert fresh.follow(24).thm_max_ug_l == pytest.approx(fresh.hours[-1][2], rel=0.15)

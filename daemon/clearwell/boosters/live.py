@@ -9,8 +9,14 @@ from pydantic import BaseModel
 
 from clearwell.boosters.calibration import Fit, Observation, fit_to_sensors, traces
 from clearwell.boosters.horizon import Horizon
-from clearwell.boosters.limits import Limits, is_source, periods, station_limits
-from clearwell.boosters.present import History, applied_water, chlorine_operator, without_reactions
+from clearwell.boosters.limits import Limits, periods, station_limits
+from clearwell.boosters.present import (
+    History,
+    applied_water,
+    chlorine_operator,
+    usually_applied,
+    without_reactions,
+)
 from clearwell.boosters.schedule import design_doses, hour_edges, rate_at
 from clearwell.boosters.settings import BoosterSettings
 from clearwell.errors import InputError
@@ -80,7 +86,8 @@ def redose(
     in_force, guess = planned[:, 0], planned[:, 1:]
     _note_incident(kept, incident, now_s, settings, in_force)
     if len(kept.applied_mg_l) != network.node_count:
-        kept.applied_mg_l = [_most_applied_mg_l(network, settings, water)] * network.node_count
+        usual = design_doses(network, settings, now_s, now_s + DAY, timezone)
+        kept.applied_mg_l = usually_applied(simulator, state, water, chemistry, usual).round(4).tolist()
 
     corrected = False
     if history is not None and history.state.time_s < now_s:
@@ -145,12 +152,6 @@ def _note_incident(
         kept.held = {
             station.id: float(rate) for station, rate in zip(settings.stations, in_force, strict=True)
         }
-
-
-def _most_applied_mg_l(network: Network, settings: BoosterSettings, water: Water) -> float:
-    """With no past to go by, water is taken to have passed every booster on its way."""
-    boosters = [each for each in settings.stations if not is_source(network, network.node(each.id))]
-    return float(water.node_values[:, 0].max() + sum(np.mean(each.doses_mg_l or 0) for each in boosters))
 
 
 def _rerun(

@@ -10,9 +10,11 @@ from clearwell.network.chemistry import Chemistry
 from clearwell.network.hydraulics import HydraulicState
 from clearwell.network.model import Network
 from clearwell.ports import Simulator
+from clearwell.times import DAY
 from clearwell.transport import Operator, Water, build_operator, react
 from clearwell.transport.chlorine import Residuals
 
+SETTLING_DAYS = 14
 FINE_STEP_NODES = 2000  # a larger network is traced in steps of 15 min
 
 
@@ -57,9 +59,27 @@ def without_reactions(
     return react(operator.with_decay_scaled(0), inert, [doses], applied, record, keep_water=record is None)
 
 
+def usually_applied(
+    simulator: Simulator,
+    state: HydraulicState,
+    water: Water,
+    chemistry: Chemistry,
+    doses: Sequence[Injection],
+) -> np.ndarray:
+    """By node, with no past to go by: the chlorine applied if the coming day had been repeated for weeks."""
+    network = simulator.network
+    operator = chlorine_operator(simulator, state, water, state.time_s + DAY, (), chemistry)
+    node_mg_l = np.full(network.node_count, water.node_values[:, 0].max(), np.float64)
+    for _ in range(SETTLING_DAYS):
+        end = without_reactions(operator, chemistry, doses, applied_water(network, water, node_mg_l)).water
+        assert end is not None
+        node_mg_l = end.node_values[:, 0].astype(np.float64)
+    return node_mg_l
+
+
 def applied_water(network: Network, water: Water, node_mg_l: np.ndarray) -> Water:
     """The same parcels, valued from the nodes around them, and at no less than the chlorine they hold."""
-    in_links = (node_mg_l[network.link_start] + node_mg_l[network.link_end]) / 2
+    in_links = np.maximum(node_mg_l[network.link_start], node_mg_l[network.link_end])  # errs towards more THM
     in_conduits = np.r_[in_links, np.repeat(node_mg_l[network.tanks.node], 2)]
     values, node_values = np.zeros_like(water.values), np.zeros_like(water.node_values)
     values[:, 0] = np.maximum(np.repeat(in_conduits, np.diff(water.first)), water.values[:, 0])
