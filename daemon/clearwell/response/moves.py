@@ -121,6 +121,6 @@ class Mover:
         rows = np.flatnonzero(members)
         worth = self._worth[rows]
         reached = worth > 0
-        missed = min(UNREACHED_DEVICES / max(np.count_nonzero(~reached), 1), 1.0)
+        missed = min(UNREACHED_DEVICES / max(int(np.count_nonzero(~reached)), 1), 1.0)
         odds = np.where(reached, 1.0, 0.5 * missed) + 2 * np.sqrt(worth / worth.max(initial=1e-30))
         return Kind(rows.tolist(), np.cumsum(odds).tolist())

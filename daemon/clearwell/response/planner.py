@@ -77,8 +77,10 @@ class Cycle:
         stopwatch: Stopwatch,
         workers: Workers,
     ) -> None:
-        limits = (math.inf if limit is None else limit for limit in (budget.seconds, budget.evaluations))
-        self.effort, self.workers, self.seed = Effort(stopwatch, *limits), workers, budget.seed
+        seconds, evaluations = (
+            math.inf if limit is None else limit for limit in (budget.seconds, budget.evaluations)
+        )
+        self.effort, self.workers, self.seed = Effort(stopwatch, seconds, evaluations), workers, budget.seed
         self.in_force: Actions = tuple(a for a in situation.current_actions if a.end_s > situation.now_s)
         unavailable = {*situation.unavailable, *((a.device, a.id) for a in situation.stuck)}
         self.problem = Problem(Incident(simulator, situation, settings), self.in_force, unavailable)
