@@ -12,7 +12,7 @@ from tests.service.rig import BOOSTERS, FLUSH, NET3, SHUT, Rig, model, net3, thr
 @pytest.fixture(scope="module")
 def lived():
     """A run with something of everything in it."""
-    rig = Rig(net3(control_mode="approval", boosters=BOOSTERS))
+    rig = Rig(net3(control_mode="approval", boosters=BOOSTERS, chemistry={"bulk_decay_per_day": 0.5}))
     rig.run(0.25)
     rig.command("approve", plan_id="dosing-routine", revision=1)
     rig.report("10", 0)

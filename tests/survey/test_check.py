@@ -28,7 +28,7 @@ def test_every_shipped_network(path):
             survey(path)
     else:
         report = survey(path)
-        assert report["junctions"] > 0 and report["tanks"] + report["reservoirs"] > 0
+        assert report["pipes"] > 0 and report["tanks"] + report["reservoirs"] > 0
 
 
 def test_a_config_from_the_command_line():

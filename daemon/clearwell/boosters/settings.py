@@ -65,7 +65,7 @@ class SitingSettings(Settings):
     kind: StationKind = "flow_paced"
     candidates: tuple[NodeId, ...] = ()  # every junction by default
     days: int = Field(30, ge=2, le=120)
-    margin_mg_l: float = Field(0.005, ge=0)
+    margin_mg_l: float = Field(0.012, ge=0)  # EPANET's default tolerance smears away up to 0.01
 
 
 class BoosterSettings(Settings):
