@@ -16,7 +16,7 @@ from clearwell.response.timetable import Actions, Timetable
 
 LEAST_GAIN = 1e-5  # what an action must earn, however little the config asks
 MASS_TOLERANCE = 1e-6
-RELAXED_PRICE = 0.001
+RELAXED_PRICE = 0.0003
 
 
 class Assessment(NamedTuple):

@@ -7,7 +7,8 @@ from random import Random
 import numpy as np
 
 from clearwell.ports import Workers
-from clearwell.response.annealing import Stage, anneal
+from clearwell.response.annealing import anneal
+from clearwell.response.chain import Stage
 from clearwell.response.descent import Found, descend
 from clearwell.response.effort import Effort, assess_all
 from clearwell.response.problem import Problem
@@ -16,13 +17,13 @@ from clearwell.response.survey import survey
 from clearwell.response.timetable import Grid
 
 DESCENT, POLISH_FROM, RACE_FROM = 200, 60, 2000  # evaluations
-A_QUENCH, A_CHAIN = 130, 450  # evaluations
+A_QUENCH, A_CHAIN = 130, 700  # evaluations
 MOST_QUENCHES, MOST_CHAINS = 200, 32
 
 QUENCH = Stage(0.0, 0.0, hydrant_share=0.0, level_tolerance_m=0.5, relaxed=True)
-EXPLORE = Stage(0.8, 0.15, hydrant_share=0.15, level_tolerance_m=0.3, relaxed=True)
-DEEPEN = Stage(0.5, 0.15, hydrant_share=0.45, level_tolerance_m=0.2)
-REFINE = Stage(0.35, 0.07, hydrant_share=0.5, level_tolerance_m=0.1, step_s=900, replayed=True)
+REBUILD = Stage(0.02, 0.0, hydrant_share=0.0, level_tolerance_m=0.3, relaxed=True, rebuilds=True)
+DEEPEN = Stage(0.2, 0.05, hydrant_share=0.45, level_tolerance_m=0.2)
+REFINE = Stage(0.15, 0.03, hydrant_share=0.5, level_tolerance_m=0.1, step_s=900, replayed=True)
 POLISH = Stage(0.1, 0.01, hydrant_share=0.5, level_tolerance_m=0.05)
 FINISH = POLISH._replace(step_s=STEP_S, replayed=True)
 
@@ -63,16 +64,14 @@ def _race(
             problem, list(islice(cycle(grids), count)), stage, effort.part(share), workers, random, donors
         )
 
-    quenches, chains = (
-        2 * round(min(max(evaluations / 5 / each, 2), most) / 2)
-        for each, most in ((A_QUENCH, MOST_QUENCHES), (A_CHAIN, MOST_CHAINS))
-    )
-    grids = survey(problem, effort.part(0.1), workers) + early
-    grids = _contenders(advance(grids, quenches, QUENCH, 0.22, []), 0.2) or grids
-    grids = _contenders(advance(grids, chains, EXPLORE, 0.26, []), 0.08) or grids
-    grids = _contenders(advance(grids, 2 * max(chains // 4, 1), DEEPEN, 0.36, grids[:4]), 0.04) or grids
-    found = advance(grids, 2, REFINE, 0.45, grids[:4])
-    found += advance(_grids(found)[:1] or early, 2, REFINE, 0.6, _grids(found))
+    quenches = 2 * round(min(max(evaluations / 7 / A_QUENCH, 2), MOST_QUENCHES) / 2)
+    chains = 2 * round(min(max(evaluations / 3 / A_CHAIN, 2), MOST_CHAINS) / 2)
+    grids = survey(problem, effort.part(0.08), workers) + early
+    grids = _contenders(advance(grids, quenches, QUENCH, 0.15, []), 0.2) or grids
+    grids = _contenders(advance(grids, chains, REBUILD, 0.33, []), 0.08) or grids
+    grids = _contenders(advance(grids, 2, REBUILD, 0.5, grids[:4]), 0.04) or grids
+    grids = _grids(advance(grids, 2, DEEPEN, 0.3, grids[:4])) or grids
+    found = advance(grids, 2, REFINE, 0.55, grids[:4])
     return found + advance(_grids(found)[:1] or early, 2, FINISH, 1.0, _grids(found))
 
 
