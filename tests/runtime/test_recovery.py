@@ -7,7 +7,9 @@ import re
 import resource
 import signal
 import time
+from datetime import datetime
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import pytest
 
@@ -198,4 +200,22 @@ def test_hydraulics_that_never_converge_still_give_an_alarm_and_move_nothing(tmp
         assert "converge" in json.dumps([client.last("incident"), client.last("plan")])
         assert not any(h.payload["actions"] for h in client.heard if h.topic.startswith(("plan", "control/")))
         assert daemon.get("/readyz")[0] == 200
+        assert daemon.metric("clearwell_internal_errors_total") == 0
+
+
+@pytest.mark.parametrize("change", ["2026-03-29T01:00:00Z", "2026-10-25T01:00:00Z"])
+def test_daylight_saving_loses_no_reading_and_raises_no_alarm(tmp_path, change):
+    zone, change_s = ZoneInfo("Europe/Berlin"), int(datetime.fromisoformat(change).timestamp())
+    times_s = range(change_s - 7200, change_s + 7200, 600)
+    with Rig(tmp_path, hydraulics={"timezone": zone.key}, **QUICK) as rig:
+        daemon = rig.start_daemon()
+        for time_s in times_s:
+            for sensor in SENSORS:
+                stamp = datetime.fromtimestamp(time_s, zone).isoformat()
+                rig.client.publish(f"sensor/{sensor}/chlorine", {"value": 1.6, "ts": stamp})
+        rig.client.wait_until_handled(times_s[-1])
+        assert sorted(reading.time_s for reading in daemon.stored_readings()) == sorted(
+            [*times_s] * len(SENSORS)
+        )
+        assert rig.client.payloads("alert") == []
         assert daemon.metric("clearwell_internal_errors_total") == 0
