@@ -38,7 +38,7 @@ PIPE_CASES = {
 }
 
 
-def pipes_row(case, folder, seeds):
+def pipes_row(case, folder, seeds, ga_seeds):
     """Up to 60 s of one core, stopping at the best known cost. The GA gets the time that this took."""
     network_file, prices_file, pressure, best_known = PIPE_CASES[case]
     model = EpanetPipeModel(read_text(folder / network_file))
@@ -50,9 +50,11 @@ def pipes_row(case, folder, seeds):
         began, budget = time.process_time(), Budget(60, good_enough=best_known + 0.5)
         design = size_pipes(problem, budget, time.process_time, InProcess(), seed=seed).designs[0]
         seconds.append(time.process_time() - began)
-        peer = size_pipes(problem, Budget(seconds[-1]), time.process_time, InProcess(), "ga", seed)
         costs.append(design.cost)
-        peers.append(peer.designs[0].cost if peer.feasible else np.inf)
+        print(f"{case}, seed {seed}: {design.cost:,.0f} in {seconds[-1]:.0f} s", file=sys.stderr, flush=True)
+        if seed < ga_seeds:
+            peer = size_pipes(problem, Budget(seconds[-1]), time.process_time, InProcess(), "ga", seed)
+            peers.append(peer.designs[0].cost if peer.feasible else np.inf)
         with tempfile.TemporaryDirectory() as scratch:
             chosen = dict(zip(network.link_ids, problem.diameters_m(design.sizes), strict=True))
             Path(scratch, "design.inp").write_text(with_diameters(model.text, chosen))
@@ -116,6 +118,7 @@ def main():
     parser.add_argument("networks", type=Path, help="the folder with the design problems and CTOWN.INP")
     parser.add_argument("--only", nargs="+", choices=[*PIPE_CASES, "tanks"], default=[*PIPE_CASES, "tanks"])
     parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--ga-seeds", type=int, default=10)
     arguments = parser.parse_args()
     header = [
         "case",
@@ -128,7 +131,9 @@ def main():
         "Todini differs",
     ]
     for case in sorted(PIPE_CASES.keys() & arguments.only, reverse=True):
-        print_table("Pipes", header, [pipes_row(case, arguments.networks, arguments.seeds)])
+        print_table(
+            "Pipes", header, [pipes_row(case, arguments.networks, arguments.seeds, arguments.ga_seeds)]
+        )
     if "tanks" in arguments.only:
         with open_workers() as workers:
             print_table(

@@ -9,8 +9,12 @@ import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+import yaml
+
+from clearwell_adapters.config.document import read_document
 from clearwell_adapters.console.operators import DEMO_TOKEN_VARIABLE
 
+_EVALUATIONS = 200  # about a second a search
 _STOP_S = 15
 
 
@@ -39,7 +43,7 @@ def running_daemon(
         folder = keep.resolve() if keep else Path(scratch)
         folder.mkdir(parents=True, exist_ok=True)
         command = [
-            sys.executable, "-m", "clearwell_adapters", "run", str(config.resolve()), "--broker", broker_url,
+            sys.executable, "-m", "clearwell_adapters", "run", _repeatable(config, folder), "--broker", broker_url,
             "--state", str(folder), "--listen", listen, "--clock", "data",
         ]  # fmt: skip
         log = folder / "daemon.log"
@@ -82,3 +86,11 @@ def _stop(process: subprocess.Popen[bytes]) -> None:
                 os.killpg(process.pid, signal.SIGKILL)  # its workers too
         process.kill()
         process.wait()
+
+
+def _repeatable(config: Path, folder: Path) -> str:
+    """A copy whose searches end by count, so that the story does not depend on the machine's speed."""
+    data = read_document(config).data
+    data.setdefault("loop", {})["evaluations"] = _EVALUATIONS
+    (folder / config.name).write_text(yaml.safe_dump(data), encoding="utf-8")
+    return str(folder / config.name)

@@ -21,7 +21,7 @@ from clearwell_adapters.town.story import Story
 from clearwell_adapters.town.town import Start, Town, tracer_town, warm_up
 
 SHORTEST_WINDOW_H = 48
-LONGEST_WINDOW_H = 120  # it is drawn out until the incident closes
+LONGEST_WINDOW_H = 168  # it is drawn out until the incident closes
 _START_UP_S = 600
 _WATCHED_CALM_S = 40  # on the wall clock, to open the console; the calm before it is run flat out
 
