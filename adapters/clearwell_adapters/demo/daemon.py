@@ -43,8 +43,8 @@ def running_daemon(
         folder = keep.resolve() if keep else Path(scratch)
         folder.mkdir(parents=True, exist_ok=True)
         command = [
-            sys.executable, "-m", "clearwell_adapters", "run", _repeatable(config, folder), "--broker", broker_url,
-            "--state", str(folder), "--listen", listen, "--clock", "data",
+            sys.executable, "-m", "clearwell_adapters", "run", _repeatable(config, folder),
+            "--broker", broker_url, "--state", str(folder), "--listen", listen, "--clock", "data",
         ]  # fmt: skip
         log = folder / "daemon.log"
         with log.open("wb") as output:

@@ -35,9 +35,14 @@ def plot_plan(
     _draw_plume(axes["a"], network, forecast.nodes, forecast.no_action, sources, scale, "No action")
     xy, dots = _draw_plume(axes["b"], network, forecast.nodes, forecast.plan, sources, scale, "With the plan")
     _draw_devices(axes["b"], network, xy, plan)
-    bar = {"location": "bottom", "shrink": 0.6, "format": FuncFormatter(lambda value, _: f"{value:g}")}
+    plain = FuncFormatter(lambda value, _: f"{value:g}")
     figure.colorbar(
-        dots, ax=[axes["a"], axes["b"]], label="highest concentration to the horizon (mg/L)", **bar
+        dots,
+        ax=[axes["a"], axes["b"]],
+        label="highest concentration to the horizon (mg/L)",
+        location="bottom",
+        shrink=0.6,
+        format=plain,
     )
 
     days = date2num([datetime.fromtimestamp(time_s, zone) for time_s in forecast.times_s.tolist()])

@@ -88,7 +88,7 @@ def fit_to_sensors(
     moved = (shifts[:, None] / 0.3) ** 2 + ((levels - last.level) / 0.03) ** 2
     total = sum(misfits) + moved / hours + (np.log(scales)[:, None] / 2) ** 2 + ((levels - 1) / 0.05) ** 2
     without_each = [np.argmin(total - misfit) for misfit in misfits]
-    row, column = np.unravel_index(min(without_each, key=lambda best: moved.flat[best]), total.shape)
+    row, column = divmod(int(min(without_each, key=lambda best: moved.flat[best])), total.shape[1])
     return Fit(float(scales[row]), float(levels[column]))
 
 
