@@ -14,7 +14,7 @@ import yaml
 from clearwell_adapters.config.document import read_document
 from clearwell_adapters.console.operators import DEMO_TOKEN_VARIABLE
 
-_EVALUATIONS = 200  # about a second a search
+_EVALUATIONS = 300  # about a second a search
 _STOP_S = 15
 
 
@@ -89,7 +89,7 @@ def _stop(process: subprocess.Popen[bytes]) -> None:
 
 
 def _repeatable(config: Path, folder: Path) -> str:
-    """A copy whose searches end by count, so that the story does not depend on the machine's speed."""
+    """A copy whose searches end by count, so that the plans are as good on a slow machine."""
     data = read_document(config).data
     data.setdefault("loop", {})["evaluations"] = _EVALUATIONS
     (folder / config.name).write_text(yaml.safe_dump(data), encoding="utf-8")

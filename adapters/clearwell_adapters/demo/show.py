@@ -21,7 +21,7 @@ from clearwell_adapters.town.story import Story
 from clearwell_adapters.town.town import Start, Town, tracer_town, warm_up
 
 SHORTEST_WINDOW_H = 48
-LONGEST_WINDOW_H = 168  # it is drawn out until the incident closes
+LONGEST_WINDOW_H = 72  # it is drawn out until the incident closes
 _START_UP_S = 600
 _WATCHED_CALM_S = 40  # on the wall clock, to open the console; the calm before it is run flat out
 
@@ -63,10 +63,13 @@ def run_demo(site: OpenSite, script: Script, story: Story, report: Callable[[dic
             story.tell(
                 "calm", f"{len(config.sensors)} chlorine sensors report, and the daemon learns their ways."
             )
-            _play(live, injection, script.speed, story)
+            by_hand = _play(live, link, injection, script.speed, story)
             if town.injections == [injection]:
                 seconds = round(time.monotonic() - began_s, 1)
-                report(_result(town, injection, no_action, story) | {"wall_s": seconds})
+                report(
+                    _result(town, injection, no_action, story)
+                    | {"closed_by_hand": by_hand, "wall_s": seconds}
+                )
             else:
                 story.note("An injection on request has no run without action to be compared with.")
             while script.speed is not None:
@@ -84,19 +87,26 @@ def _without_action(site: OpenSite, start: Start, injection: Injection, seed: in
     return tallies
 
 
-def _play(live: LiveTown, injection: Injection, speed: int | None, story: Story) -> None:
+def _play(live: LiveTown, link: Link, injection: Injection, speed: int | None, story: Story) -> bool:
+    """True if the demo, as the operator, had to close the incident."""
     town = live.town
     while town.now_s < injection.start_s:
         watched = speed is not None and injection.start_s - town.now_s <= _WATCHED_CALM_S * speed
         live.step_with_daemon(speed if watched else None)
         if town.injections:  # a visitor's own incident takes the place of this one
-            return
+            return False
     live.inject(injection)
     for hour in range(1, LONGEST_WINDOW_H + 1):
+        if hour == LONGEST_WINDOW_H:
+            story.note(
+                "The daemon is still watching what the tanks hold. The demo closes the incident by hand."
+            )
+            link.publish("operator/close", {"operator": "demo", "note": "the demo is over"})
         while town.now_s < injection.start_s + hour * HOUR:
             live.step_with_daemon(speed)
-        if hour >= SHORTEST_WINDOW_H and not story.incident_open:
-            return
+        if SHORTEST_WINDOW_H <= hour < LONGEST_WINDOW_H and not story.incident_open:
+            return False
+    return True
 
 
 def _result(town: Town, injection: Injection, no_action: dict[int, Tally], story: Story) -> dict[str, Any]:
@@ -111,7 +121,7 @@ def _result(town: Town, injection: Injection, no_action: dict[int, Tally], story
         "false_alarms": len(story.alarms_s) - len(alarms_s),
         "source_in_credible_set": source in story.credible_set,
         "plans": story.plans,
-        "all_clear": story.incident.get("state") == "closed",
+        "all_clear": story.all_clear,
         "mass_kg": round(ledger.mass_kg, 3),
         "mass_no_action_kg": round(without.mass_kg, 3),
         "flushed_kg": round(ledger.flushed_kg, 3),

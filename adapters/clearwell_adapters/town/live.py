@@ -8,12 +8,14 @@ from urllib.parse import unquote
 
 from clearwell.errors import InputError
 from clearwell.network.actions import Injection
+from clearwell.readings import Reading
 from clearwell.times import rfc3339
 from clearwell_adapters.town.incidents import parse_contamination
 from clearwell_adapters.town.link import Heard, Link
 from clearwell_adapters.town.town import STEP_S, Town
 
 _GLANCE_S = 0.25
+_ALL_READINGS_S = 2.0  # a reading that the daemon drops is never counted
 _PATIENCE_S = 120.0  # with a daemon that is online and idle, and yet has not taken the last readings
 
 
@@ -34,6 +36,7 @@ class Daemon:
         self.solving = False
         self.awaits_approval = False
         self.time_s = 0.0  # of the newest reading that it has handled
+        self.events = 0  # that it has handled, readings among them
         self._check = check
         self._unread: list[Heard] = []
 
@@ -62,6 +65,7 @@ class Daemon:
             self.solving &= self.online
         elif heard.topic == "progress":
             self.solving = payload.get("solving") is True
+            self.events = events if isinstance(events := payload.get("events"), int) else 0
             try:
                 self.time_s = datetime.fromisoformat(payload["time"]).timestamp()
             except (KeyError, TypeError, ValueError):
@@ -88,7 +92,10 @@ class LiveTown:
         """
         daemon, due = self._daemon, time.monotonic() + (STEP_S / speed if speed else 0)
         daemon.wait(lambda: daemon.online)
-        newest_s = self._step()
+        handled, readings = daemon.events, self._step()
+        newest_s = max((reading.time_s for reading in readings), default=0.0)
+        # The first reading already moves the daemon's clock, but a later one may start a search.
+        daemon.wait(lambda: daemon.events >= handled + len(readings), _ALL_READINGS_S)
 
         def caught_up() -> bool:
             return daemon.time_s >= newest_s and not daemon.solving
@@ -109,12 +116,12 @@ class LiveTown:
             self._act()
         self._step()
 
-    def _step(self) -> float:
+    def _step(self) -> list[Reading]:
         self._act()
         readings = self.town.step()
         for reading in readings:
             self._daemon.link.send(reading)
-        return max((reading.time_s for reading in readings), default=0.0)
+        return readings
 
     def _act(self) -> None:
         for heard in self._daemon.take():

@@ -28,6 +28,7 @@ class Story:
         self.alarms_s: list[float] = []  # of water quality, by their readings' times
         self.plans = 0
         self.incident: dict[str, Any] = {}
+        self.all_clear = False  # whether an incident has been closed
         self.credible_set: list[str] = []  # as it stood at the last plan
         self._network, self._zone = network, ZoneInfo(timezone)
         self._console = Console(file=stream, highlight=False, soft_wrap=True)
@@ -72,6 +73,7 @@ class Story:
 
     def _incident(self, incident: dict[str, Any]) -> None:
         self.incident = incident
+        self.all_clear |= incident["state"] == "closed"
         if incident["state"] != "open":
             if self._is_news("ended", incident["incident_id"]):
                 self.tell("all clear" if incident["state"] == "closed" else "stood down", incident["reason"])
