@@ -14,7 +14,7 @@ import yaml
 from clearwell_adapters.config.document import read_document
 from clearwell_adapters.console.operators import DEMO_TOKEN_VARIABLE
 
-_EVALUATIONS = 300  # about a second a search
+_EVALUATIONS = 200  # about a second a search
 _STOP_S = 15
 
 
