@@ -5,7 +5,6 @@ MSX keeps its state in globals, so a process has one `Msx` open at a time, on th
 
 import contextlib
 import ctypes
-import importlib.util
 import os
 import sys
 import tempfile
@@ -23,16 +22,13 @@ from clearwell.network.chemistry import Chemistry
 from clearwell.network.hydraulics import Hydraulics
 from clearwell.network.model import Network, NodeKind
 from clearwell_adapters.epanet.msx_files import LONGEST_RUN_S, FlowFile, chemistry_text, network_text
+from clearwell_adapters.epanet.toolkit import library, package_folder
+from clearwell_adapters.epanet.units import MG_MIN_PER_G_S
 
 _NODE, _LINK = 0, 1
 _TOTAL, _CARBON, _TRACER = _SPECIES = (1, 2, 3)
 _MASS, _FLOW_PACED = 1, 3
-_MG_MIN_PER_G_S = 60_000.0
-_LIBRARIES = {
-    "linux": ("glnx/libepanet2.so", "glnx/epanetmsx.so"),
-    "darwin": ("mac/libepanet2.dylib", "mac/epanetmsx.dylib"),
-    "win32": ("win/epanet2.dll", "win/epanetmsx.dll"),
-}
+_LIBRARIES = {"linux": "glnx/epanetmsx.so", "darwin": "mac/epanetmsx.dylib", "win32": "win/epanetmsx.dll"}
 
 
 class Contents(NamedTuple):
@@ -226,7 +222,7 @@ class Msx:
         wanted = {key: (_FLOW_PACED, level) for key, level in mg_l.items()}
         for key, rate in g_s.items():
             paced = mg_l[key] * self._leaving_m3s(hydraulics, key[0]) if key in mg_l else 0.0
-            wanted[key] = (_MASS, (rate + paced) * _MG_MIN_PER_G_S)
+            wanted[key] = (_MASS, (rate + paced) * MG_MIN_PER_G_S)
         for key in self._sources.keys() | wanted.keys():
             if wanted.get(key) != self._sources.get(key):
                 kind, level = wanted.get(key, (_MASS, 0.0))
@@ -260,15 +256,10 @@ class Msx:
 
 @cache
 def _library() -> ctypes.CDLL:
-    spec = importlib.util.find_spec("epyt")  # found, not imported: importing it takes seconds
-    if spec is None or spec.origin is None or sys.platform not in _LIBRARIES:
-        raise InputError("the simulated town needs the epyt package, on Linux, macOS or Windows")
-    epanet, msx = (str(Path(spec.origin).parent / "libraries" / name) for name in _LIBRARIES[sys.platform])
+    library()  # first: MSX names it without a path
     try:
-        ctypes.CDLL(epanet)  # first: MSX names it without a path
-        library = ctypes.CDLL(msx)
+        return ctypes.CDLL(str(package_folder("epyt") / "libraries" / _LIBRARIES[sys.platform]))
     except OSError as error:
         raise InputError(
             f"EPANET-MSX needs OpenMP (the system package libgomp1) and did not load: {error}"
         ) from None
-    return library

@@ -12,6 +12,7 @@ from clearwell_adapters.epanet import codes
 from clearwell_adapters.epanet.model import EpanetModel
 from clearwell_adapters.epanet.plan_controls import PlanControls, clock, quoted
 from clearwell_adapters.epanet.toolkit import Project
+from clearwell_adapters.epanet.units import MG_MIN_PER_G_S
 
 _REWRITTEN = {"PATTERNS", "CONTROLS", "SOURCES", "QUALITY", "REACTIONS"}
 _OVERRIDDEN = {
@@ -20,7 +21,6 @@ _OVERRIDDEN = {
 }
 _RULE_STEP = 7  # the toolkit's code
 _RULE_STEP_S = 5  # short enough for rules to act when controls would
-_MG_PER_MIN_PER_G_S = 60_000
 
 
 def cycle_start_s(model: EpanetModel, time_s: int) -> int:
@@ -151,7 +151,7 @@ def _sources(model: EpanetModel, sources: Sequence[Injection], patterns: _Patter
         here = [source for source in sources if source.node == node]
         most_g_s = max(source.rate for source in here)
         pattern = patterns.add("source", [(s.start_s, s.end_s, s.rate / most_g_s) for s in here])
-        yield f"{quoted(model.network.node_ids[node])} MASS {most_g_s * _MG_PER_MIN_PER_G_S:.9g} {pattern}"
+        yield f"{quoted(model.network.node_ids[node])} MASS {most_g_s * MG_MIN_PER_G_S:.9g} {pattern}"
 
 
 def _times(duration_s: int, pattern_step_s: int, project: Project, has_new_rules: bool) -> list[str]:

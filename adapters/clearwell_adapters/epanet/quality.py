@@ -7,9 +7,9 @@ from clearwell.network.actions import Injection
 from clearwell.network.model import Network
 from clearwell_adapters.epanet import codes
 from clearwell_adapters.epanet.toolkit import Project
+from clearwell_adapters.epanet.units import MG_MIN_PER_G_S
 
 _TOLERANCE = 1e-4  # mg/L or hours; EPANET's usual 0.01 smears a front
-_MG_PER_MIN_PER_G_S = 60_000
 _OFF = 1e-30  # at exactly zero, a reservoir would keep its last concentration
 
 
@@ -63,7 +63,7 @@ class Quality:
         for node in {node for node, _ in wanted.items() ^ self._sources.items()}:
             paced, rate = wanted.get(node, (True, _OFF))
             kind = codes.FLOW_PACED_SOURCE if paced else codes.MASS_SOURCE
-            strength = float(rate if paced else rate * _MG_PER_MIN_PER_G_S)
+            strength = float(rate if paced else rate * MG_MIN_PER_G_S)
             self._project.call("setnodevalue", node + 1, codes.SOURCE_TYPE, float(kind))
             self._project.call("setnodevalue", node + 1, codes.SOURCE_QUALITY, strength)
         self._sources = wanted

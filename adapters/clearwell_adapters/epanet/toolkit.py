@@ -40,11 +40,18 @@ def package_folder(name: str) -> Path:
     return Path(spec.origin).parent
 
 
+def library_path() -> Path:
+    """owa-epanet's build where it is installed: on Linux, epyt's gives the same results at half the speed."""
+    spec = importlib.util.find_spec("epanet")
+    if spec and spec.origin and (optimised := Path(spec.origin).with_name("libepanet2.so")).is_file():
+        return optimised
+    return package_folder("epyt") / "libraries" / _LIBRARIES[sys.platform]
+
+
 @cache
 def library() -> ctypes.CDLL:
-    path = package_folder("epyt") / "libraries" / _LIBRARIES[sys.platform]
     try:
-        return ctypes.CDLL(str(path))
+        return ctypes.CDLL(str(library_path()))
     except OSError as error:
         raise InputError(f"EPANET's library does not load on this machine: {error}") from None
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 FOOT = 0.3048
+MG_MIN_PER_G_S = 60_000.0  # mass sources are in mg a minute, whatever the flow unit
 _CUBIC_FOOT = FOOT**3
 _PSI_PER_FOOT = 0.4333
 
