@@ -34,7 +34,7 @@ class Controls:
         self._conditional: set[int] = set()
         self._read_simple_controls()
         self._read_rules()
-        self._speed_pattern = project.link_values(codes.SPEED_PATTERN)
+        self._speed_pattern = project.link_values(codes.SPEED_PATTERN).tolist()
         self._controlled = sorted({*self._simple, *self._rule_actions})
         self._types: dict[int, int] = {}
         self._before_forcing: dict[int, float] = {}
@@ -60,8 +60,15 @@ class Controls:
         timetabled = self._timetabled(link, time_s)
         self._set(link, before if isnan(timetabled) else timetabled)
 
+    def finish(self, time_s: int) -> None:
+        """Hand back every link that has controls of its own. The next `initH` resets the others."""
+        for link in list(self._before_forcing):
+            if link in self._simple or link in self._rule_actions or self._speed_pattern[link - 1]:
+                self.release(link, time_s)
+        self._before_forcing.clear()
+
     def settings(self, at_start: np.ndarray) -> np.ndarray:
-        """The settings from which a later run goes on, once every link is released."""
+        """After `finish`: the settings from which a later run goes on."""
         settings = at_start.copy()
         for link in self._controlled:
             # The timetable is left to decide afresh, in case a clock change skips one of its moments.
@@ -98,10 +105,10 @@ class Controls:
         return self._type(link) not in (codes.CHECK_VALVE_PIPE, codes.PIPE, codes.GENERAL_VALVE)
 
     def _read(self, link: int) -> float:
-        closed = self._project.get_float("getlinkvalue", link, codes.DETAILED_STATUS) == codes.TOLD_CLOSED
+        closed = self._project.link_value(link, codes.DETAILED_STATUS) == codes.TOLD_CLOSED
         # A regulating valve that shut by itself keeps its setting.
         if self._has_setting(link) and not (closed and self._type(link) == codes.PUMP):
-            setting = self._project.get_float("getlinkvalue", link, codes.SETTING)
+            setting = self._project.link_value(link, codes.SETTING)
             if setting > 0:
                 return setting
         return CLOSED if closed else OPEN
@@ -110,9 +117,9 @@ class Controls:
         if isnan(setting):
             return
         if abs(setting) < codes.SET_OPEN and self._has_setting(link):
-            self._project.call("setlinkvalue", link, codes.SETTING, setting)
+            self._project.set_link_value(link, codes.SETTING, setting)
         else:
-            self._project.call("setlinkvalue", link, codes.STATUS, float(setting > 0))
+            self._project.set_link_value(link, codes.STATUS, float(setting > 0))
 
     def _read_simple_controls(self) -> None:
         project, calendar = self._project, self._calendar

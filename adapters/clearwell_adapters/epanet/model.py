@@ -54,6 +54,10 @@ class EpanetModel:
         self._controls = Controls(project, self.calendar)
         self._demands = Demands(project, categories)
         self._recorder = Recorder(project, self.network)
+        tanks = self.network.tanks
+        self._tanks = list(
+            zip(tanks.node.tolist(), tanks.min_level_m.tolist(), tanks.max_level_m.tolist(), strict=True)
+        )
         self._forced: dict[int, float] = {}
         self._hydrants: dict[int, float] = {}
         self._prepare_solver()
@@ -128,15 +132,14 @@ class EpanetModel:
     def _start(self, start: HydraulicState, end_s: int, demand_factors: np.ndarray | None) -> None:
         if end_s <= start.time_s:
             raise ValueError("a run must end after it starts")
-        tanks = self.network.tanks
-        margin = (
-            tanks.max_level_m - tanks.min_level_m
-        ) * 1e-9  # EPANET refuses a level rounded past its limit
-        levels = np.clip(start.tank_level_m, tanks.min_level_m + margin, tanks.max_level_m - margin)
-        for node, level, movable in zip(
-            tanks.node, levels / self._project.units.length_m, margin > 0, strict=True
+        for (node, lowest_m, highest_m), level_m in zip(
+            self._tanks, start.tank_level_m.tolist(), strict=True
         ):
-            if movable:
+            if margin_m := (highest_m - lowest_m) * 1e-9:  # EPANET refuses a level rounded past its limit
+                level = (
+                    min(max(level_m, lowest_m + margin_m), highest_m - margin_m)
+                    / self._project.units.length_m
+                )
                 self._project.call("setnodevalue", node + 1, codes.TANK_LEVEL, level)
         self._demands.scale(demand_factors)
         self._project.call("initH", codes.FRESH_FLOWS)
@@ -152,7 +155,7 @@ class EpanetModel:
     ) -> Hydraulics:
         """Step from switch to switch; with `samples`, the quality solver keeps pace and fills it."""
         project, tanks = self._project, self.network.tanks.node
-        switches = {int(time) for action in actions for time in (action.start_s, action.end_s)}
+        switches = set(map(int, {time for action in actions for time in (action.start_s, action.end_s)}))
         if samples is not None:
             switches |= self._quality.switch_times()
         times, converged = [int(start.time_s)], True
@@ -166,7 +169,8 @@ class EpanetModel:
                 while times[-1] < stop:
                     converged &= self._advance(times, stop, step_s, samples)
         finally:
-            self._switch((), times[-1])
+            self._controls.finish(times[-1])
+            self._forced = {}  # hydrants stay as they are: the next run most often wants the same ones
         levels = (
             project.node_values(codes.HEAD)[tanks] * project.units.length_m - self.network.elevation_m[tanks]
         )
@@ -214,14 +218,15 @@ class EpanetModel:
 
     def _switch(self, actions: Sequence[Action], now_s: int) -> None:
         forced, hydrants = {}, {}
-        for action in actions:
-            if not int(action.start_s) <= now_s < int(action.end_s):
+        junction, pump, closable_link = self.network.junction, self.network.pump, self.network.closable_link
+        for device, name, state, start_s, end_s, flow_lps in actions:
+            if not int(start_s) <= now_s < int(end_s):
                 continue
-            if action.device == "hydrant":
-                hydrants[self.network.junction(action.id)] = action.flow_lps / 1000
+            if device == "hydrant":
+                hydrants[junction(name)] = flow_lps / 1000
             else:
-                find = self.network.pump if action.device == "pump" else self.network.closable_link
-                forced[find(action.id) + 1] = OPEN if action.state in ("on", "open") else CLOSED
+                link = pump(name) if device == "pump" else closable_link(name)
+                forced[link + 1] = OPEN if state in ("on", "open") else CLOSED
         for link in self._forced.keys() - forced.keys():
             self._controls.release(link, now_s)
         for link, setting in forced.items() - self._forced.items():

@@ -29,6 +29,7 @@ class Recorder:
             self._getters.append(
                 (project.library.EN_getnodevalues, code, self._address(links + place * nodes))
             )
+        self._has_no_consumer = network.mean_demand_m3s <= 0
         self._solutions: list[np.ndarray] = []
         self._hydrants: list[tuple[int, dict[int, float]]] = []
 
@@ -74,15 +75,16 @@ class Recorder:
 
     def _take_out_hydrants(self, consumed: np.ndarray, unmet: np.ndarray) -> np.ndarray:
         """A hydrant and the consumers at its junction share any shortfall in proportion."""
-        nodes = sorted({node for _, flows in self._hydrants for node in flows})
-        if not nodes:
+        if not any(flows for _, flows in self._hydrants):
             return np.zeros(len(consumed))
-        periods = np.diff([*(first for first, _ in self._hydrants), len(consumed)])
-        wanted = np.repeat(
-            [[flows.get(node, 0.0) for node in nodes] for _, flows in self._hydrants], periods, 0
-        )
-        delivered, short = consumed[:, nodes], unmet[:, nodes]
-        share = np.minimum(wanted / np.maximum(delivered + short, 1e-12), 1)
-        share[(wanted > 0) & (self._network.mean_demand_m3s[nodes] <= 0)] = 1
-        consumed[:, nodes], unmet[:, nodes] = delivered * (1 - share), short * (1 - share)
-        return (delivered * share).sum(axis=1)
+        wanted = np.zeros_like(consumed)
+        for first, flows in self._hydrants:
+            wanted[first:] = 0
+            wanted[first:, list(flows)] = list(flows.values())
+        share = np.minimum(wanted / np.maximum(consumed + unmet, 1e-12), 1)
+        np.copyto(share, 1, where=(wanted > 0) & self._has_no_consumer)
+        flushed = (consumed * share).sum(axis=1, dtype=np.float64)
+        share = 1 - share
+        consumed *= share
+        unmet *= share
+        return flushed

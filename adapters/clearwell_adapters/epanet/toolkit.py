@@ -112,6 +112,21 @@ class Project:
         self.call(function, *arguments, text)
         return text.value.decode(errors="replace")
 
+    def link_value(self, link: int, code: int) -> float:
+        """As `get_float`, in a third of the time: a search asks this many times for each plan."""
+        value = ctypes.c_double()
+        if (
+            error := self.library.EN_getlinkvalue(self.handle, link, code, ctypes.byref(value))
+        ) >= codes.FIRST_ERROR:
+            raise EpanetError(error, "getlinkvalue")
+        return value.value
+
+    def set_link_value(self, link: int, code: int, value: float) -> None:
+        if (
+            error := self.library.EN_setlinkvalue(self.handle, link, code, ctypes.c_double(value))
+        ) >= codes.FIRST_ERROR:
+            raise EpanetError(error, "setlinkvalue")
+
     def option(self, code: int) -> float:
         return self.get_float("getoption", code)
 

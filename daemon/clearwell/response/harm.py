@@ -25,6 +25,20 @@ class Harm(NamedTuple):
     clean_after_s: float  # the horizon, if there are any
     peak_mg_l: float
 
+    def then(self, later: "Harm") -> "Harm":
+        """Of one stretch of time and the next, together."""
+        return Harm(
+            self.mass_g + later.mass_g,
+            self.weighted_g + later.weighted_g,
+            later.left_g,
+            self.node_steps + later.node_steps,
+            self.weighted_steps + later.weighted_steps,
+            self.late_steps + later.late_steps,
+            later.dirty_at_end,
+            max(self.clean_after_s, later.clean_after_s),
+            max(self.peak_mg_l, later.peak_mg_l),
+        )
+
 
 class Scale:
     """Measures harm, and weighs it against that of taking no action."""
@@ -36,7 +50,7 @@ class Scale:
             self.node_weights[network.junction(name)] = weight
 
     def measure(self, course: Course, hydraulics: Hydraulics) -> Harm:
-        limits = self.now_s, self.settings.threshold_mg_l
+        limits = self.now_s, self.end_s, self.settings.threshold_mg_l
         return Harm(*_measure(*course, hydraulics.consumed_m3s, self.node_weights, *limits))
 
     def score(self, harms: list[Harm], weights: np.ndarray, no_action: Harm) -> float:
@@ -85,12 +99,13 @@ def _measure(
     consumed_m3s: np.ndarray,
     weights: np.ndarray,
     now_s: int,
+    end_s: int,
     threshold_mg_l: float,
 ) -> tuple[float, ...]:
     mass = weighted = steps = weighted_steps = late = dirty = clean_after = peak = 0.0
     last = len(period)
-    horizon_s = times_s[last] - now_s
-    for row in range(last + 1):
+    horizon_s = end_s - now_s
+    for row in range(last + (times_s[last] >= end_s)):  # else the next stretch begins with the last reading
         start = max(times_s[row] - now_s, 0)
         end = times_s[row + 1] - now_s if row < last else horizon_s + 1
         if end <= 0:
@@ -98,15 +113,13 @@ def _measure(
         p = period[min(row, last - 1)]
         rate = weighted_rate = dirty = weighted_dirty = 0.0
         for node in range(len(weights)):
-            value = mg_l[row, node]
-            if value > 0 and weights[node] > 0:
-                rate += value * consumed_m3s[p, node]
-                weighted_rate += value * consumed_m3s[p, node] * weights[node]
-                if consumed_m3s[p, node] > 0:
-                    peak = max(peak, value)
-                if value > threshold_mg_l:
-                    dirty += 1
-                    weighted_dirty += weights[node]
+            value, consumed, weight = mg_l[row, node], consumed_m3s[p, node], weights[node]
+            value = value if value > 0 and weight > 0 else 0.0
+            rate += value * consumed
+            weighted_rate += value * consumed * weight
+            peak = max(peak, value if consumed > 0 else 0.0)
+            dirty += value > threshold_mg_l
+            weighted_dirty += weight * (value > threshold_mg_l)
         if row < last:
             mass += rate * (end - start)
             weighted += weighted_rate * (end - start)

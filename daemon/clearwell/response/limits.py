@@ -81,11 +81,13 @@ class Envelope:
             no_solution=float(self._usually_converges and not hydraulics.converged),
         )
 
-    def rules_out(self, part: Hydraulics) -> bool:
-        """Whether part of a run already breaks a limit, whatever the rest does."""
+    def holds_in(self, part: Hydraulics) -> bool | None:
+        """For part of a run: True if it keeps every limit, False if no rest can make up for it, else None."""
         supply = self._supply(part)
-        drained = (supply.below_reserve_m > self._allowed_below_m + 1e-6).any()
-        return bool(drained or (supply.excess[0] > self._allowed[0]).any())
+        over = supply.excess > self._allowed
+        if over[0].any() or (supply.below_reserve_m > self._allowed_below_m + 1e-6).any():
+            return False
+        return (part.converged and supply.unmet_share <= self._allowed_unmet and not over[1].any()) or None
 
     def _supply(self, run: Hydraulics) -> Supply:
         arrays = run.times_s, run.pressure_m, run.consumed_m3s, run.unmet_m3s

@@ -17,6 +17,7 @@ class Plume(NamedTuple):
     held: np.ndarray  # parcels in each link
     parcels: np.ndarray
     node_mg_l: np.ndarray
+    tank_m3: np.ndarray | None = None  # by node, where it was last carried
 
 
 class Course(NamedTuple):
@@ -26,6 +27,15 @@ class Course(NamedTuple):
     period: np.ndarray  # (pieces,) the hydraulic period that each piece lies in
     mg_l: np.ndarray  # (pieces + 1, nodes)
     left_g: float  # in pipes and tanks at the end
+
+
+def pieces(hydraulics: Hydraulics) -> tuple[np.ndarray, np.ndarray]:
+    """A course's `times_s` and `period`."""
+    periods_s = hydraulics.times_s.astype(np.int64)
+    times_s = np.arange(periods_s[0], periods_s[-1] + 1, STEP_S)
+    if ((periods_s - periods_s[0]) % STEP_S).any():
+        times_s = np.union1d(times_s, periods_s)
+    return times_s, periods_s.searchsorted(times_s[:-1], side="right") - 1
 
 
 class Carrier:
@@ -45,6 +55,7 @@ class Carrier:
         )
         self._ring = np.empty((network.link_count, kernel.RING, 2))
         self._scratch = np.empty((4, network.node_count), np.int32)
+        self._block = np.empty((2, kernel.BLOCK))
 
     def __reduce__(self) -> tuple:
         return Carrier, (self.network,)  # the ring is large, and only scratch space
@@ -59,19 +70,27 @@ class Carrier:
         )
 
     def carry(self, plume: Plume, hydraulics: Hydraulics) -> tuple[Course, Plume]:
-        periods_s = hydraulics.times_s.astype(np.int64)
-        times_s = np.union1d(np.arange(periods_s[0], periods_s[-1], STEP_S), periods_s)
-        period = periods_s.searchsorted(times_s[:-1], side="right") - 1
-        tank_m3 = np.zeros(self.network.node_count)
-        tank_m3[self.network.tanks.node] = hydraulics.start_tank_volume_m3
+        return self.carry_on(plume._replace(tank_m3=None), hydraulics, *pieces(hydraulics))
+
+    def carry_on(
+        self, plume: Plume, hydraulics: Hydraulics, times_s: np.ndarray, period: np.ndarray
+    ) -> tuple[Course, Plume]:
+        """Tanks keep the plume's own volumes, so no mass is lost where runs only nearly join."""
+        if plume.tank_m3 is None:
+            tank_m3 = np.zeros(self.network.node_count)
+            tank_m3[self.network.tanks.node] = hydraulics.start_tank_volume_m3
+        else:
+            tank_m3 = plume.tank_m3.copy()
         node_mg_l = plume.node_mg_l.copy()
         mg_l = np.zeros((len(times_s), self.network.node_count), np.float32)
         parcels = kernel.Parcels(np.empty_like(plume.held), plume.held.copy(), self._ring)
         kernel.unpack(plume.parcels, parcels)
         flows = hydraulics.flow_m3s, hydraulics.outflow_m3s
         state = tank_m3, plume.sources, node_mg_l, mg_l
-        kernel.carry(self._graph, parcels, times_s, period, *flows, *state, self._scratch)
+        kernel.carry(self._graph, parcels, times_s, period, *flows, *state, self._scratch, self._block)
         rows = np.empty((parcels.held.sum(), 2))
         kernel.pack(parcels, rows)
         left_g = float(rows[:, 0] @ rows[:, 1] + tank_m3 @ node_mg_l)
-        return Course(times_s, period, mg_l, left_g), Plume(plume.sources, parcels.held, rows, node_mg_l)
+        return Course(times_s, period, mg_l, left_g), Plume(
+            plume.sources, parcels.held, rows, node_mg_l, tank_m3
+        )

@@ -11,6 +11,7 @@ import numpy as np
 from clearwell.transport.compiled import inlined, kernel
 
 RING = 128  # parcels a pipe can hold; a power of two
+BLOCK = 16  # steps of steady flow that a node takes in one go
 MERGE_MG_L = 1e-4  # neighbouring parcels this alike become one
 TRACE_MG_L = 1e-7  # less is clean water
 STAGNANT_M3S = 3.2e-7  # EPANET's own limit, 0.005 gpm
@@ -47,14 +48,17 @@ def carry(
     node_mg_l: np.ndarray,
     quality: np.ndarray,
     scratch: np.ndarray,
+    block: np.ndarray,
 ) -> None:
     """Advance `parcels`, `tank_m3` and `node_mg_l` over `times_s`, and fill the zeroed `quality`.
 
-    `sources` has rows of (node, start, end, rate, paced). Tanks mix completely. `scratch` is (4, nodes).
+    `sources` has rows of (node, start, end, rate, paced). Tanks mix completely. `scratch` is (4, nodes) and
+    `block` is (2, BLOCK).
     """
     kind, first, link, neighbour, sign, volume_m3 = graph
-    head, held, ring = parcels
+    held = parcels.held
     watched, dosed, order, waiting = scratch[0], scratch[1], scratch[2], scratch[3]
+    seconds, water = block[0], block[1]  # `water` is in grams as it arrives, and in mg/L once it is mixed
     for node in range(len(kind)):
         quality[0, node] = node_mg_l[node]
         watched[node], dosed[node] = node_mg_l[node] > 0 or kind[node] == TANK, False
@@ -63,54 +67,65 @@ def carry(
     for i in range(len(sources)):
         watched[int(sources[i, 0])] = dosed[int(sources[i, 0])] = True
 
-    for piece in range(len(period)):
-        p, seconds = period[piece], float(times_s[piece + 1] - times_s[piece])
+    piece, circular = 0, False
+    while piece < len(period):
+        p, steps = period[piece], 1
         if piece == 0 or p != period[piece - 1]:
-            _sort_downstream(graph, flow_m3s[p], order, waiting)
+            circular = _sort_downstream(graph, flow_m3s[p], order, waiting)
+        while not circular and steps < BLOCK and piece + steps < len(period) and period[piece + steps] == p:
+            steps += 1
+        for s in range(steps):
+            seconds[s] = times_s[piece + s + 1] - times_s[piece + s]
         for node in order:
             if not watched[node]:
                 continue
-            water_in = water_out = grams = 0.0
+            for s in range(steps):
+                water[s] = 0.0
+            in_m3s = out_m3s = 0.0
             for at in range(first[node], first[node + 1]):
                 k = link[at]
-                leaving = flow_m3s[p, k] * sign[at] * seconds
-                if leaving > 0:
-                    water_out += leaving
-                elif leaving < 0:
-                    water_in -= leaving
-                    if held[k]:
-                        grams += _draw(head, held, ring, k, sign[at] > 0, -leaving)
+                leaving = flow_m3s[p, k] * sign[at]
+                out_m3s += max(leaving, 0.0)
+                in_m3s -= min(leaving, 0.0)
+                if leaving < 0 and held[k]:
+                    _draw(parcels, k, sign[at] > 0, -leaving, block, steps)
 
-            mg_l = node_mg_l[node]
             if kind[node] == JUNCTION:
-                drawn = outflow_m3s[p, node] * seconds
-                water_in -= min(drawn, 0.0)
-                water_out += max(drawn, 0.0)
-                if water_in > 0:
-                    mg_l = grams / water_in
-            elif kind[node] == TANK:
-                if tank_m3[node] + water_in > 0:
-                    mg_l = (mg_l * tank_m3[node] + grams) / (tank_m3[node] + water_in)
-                tank_m3[node] = max(tank_m3[node] + water_in - water_out, 0.0)
-            else:
-                mg_l = 0.0
-            if mg_l < TRACE_MG_L:
-                mg_l = 0.0
-            sent = mg_l
-            if dosed[node] and water_out > STAGNANT_M3S * seconds:
-                sent += _dose_mg_l(sources, node, times_s[piece], times_s[piece + 1], water_out)
-            node_mg_l[node] = quality[piece + 1, node] = mg_l if kind[node] == TANK else sent
+                in_m3s -= min(outflow_m3s[p, node], 0.0)
+                out_m3s += max(outflow_m3s[p, node], 0.0)
+            mg_l, dirty = node_mg_l[node], False
+            for s in range(steps):
+                if kind[node] == JUNCTION:
+                    if in_m3s > 0:
+                        mg_l = water[s] / (in_m3s * seconds[s])
+                elif kind[node] == TANK:
+                    mixed_m3 = tank_m3[node] + in_m3s * seconds[s]
+                    if mixed_m3 > 0:
+                        mg_l = (mg_l * tank_m3[node] + water[s]) / mixed_m3
+                    tank_m3[node] = max(mixed_m3 - out_m3s * seconds[s], 0.0)
+                else:
+                    mg_l = 0.0
+                sent = mg_l = mg_l if mg_l >= TRACE_MG_L else 0.0
+                if dosed[node] and out_m3s > STAGNANT_M3S:
+                    span = times_s[piece + s], times_s[piece + s + 1]
+                    sent += _dose_mg_l(sources, node, span[0], span[1], out_m3s * seconds[s])
+                    mg_l = mg_l if kind[node] == TANK else sent
+                quality[piece + s + 1, node], water[s] = mg_l, sent
+                dirty |= sent > 0
+            node_mg_l[node] = mg_l
 
             for at in range(first[node], first[node + 1]):
                 k = link[at]
-                leaving = flow_m3s[p, k] * sign[at] * seconds
-                if leaving > 0 and (sent > 0 or held[k]):
-                    _fill(head, held, ring, k, sign[at] > 0, leaving, sent, volume_m3[k])
+                leaving = flow_m3s[p, k] * sign[at]
+                if leaving > 0 and (dirty or held[k]):
+                    _fill(parcels, k, sign[at] > 0, leaving, block, steps, volume_m3[k])
                     watched[neighbour[at]] = True
+        piece += steps
 
 
 @inlined
-def _sort_downstream(graph: Graph, flow_m3s: np.ndarray, order: np.ndarray, waiting: np.ndarray) -> None:
+def _sort_downstream(graph: Graph, flow_m3s: np.ndarray, order: np.ndarray, waiting: np.ndarray) -> bool:
+    """Fill `order`, and say whether any water runs in a circle, as it may through a pump."""
     _, first, link, neighbour, sign, _ = graph
     found = 0
     for node in range(len(order)):
@@ -120,13 +135,12 @@ def _sort_downstream(graph: Graph, flow_m3s: np.ndarray, order: np.ndarray, wait
         if waiting[node] == 0:
             order[found] = node
             found += 1
-    unsorted = 0
+    unsorted, circular = 0, False
     for done in range(len(order)):
-        if done == found:  # water runs in a circle, through a pump: cut it anywhere
+        if done == found:  # cut the circle anywhere
             while waiting[unsorted] <= 0:
                 unsorted += 1
-            waiting[unsorted] = 0
-            order[found] = unsorted
+            waiting[unsorted], order[found], circular = 0, unsorted, True
             found += 1
         node = order[done]
         for at in range(first[node], first[node + 1]):
@@ -135,52 +149,56 @@ def _sort_downstream(graph: Graph, flow_m3s: np.ndarray, order: np.ndarray, wait
                 if waiting[neighbour[at]] == 0:
                     order[found] = neighbour[at]
                     found += 1
+    return circular
 
 
 @inlined
-def _draw(head: np.ndarray, held: np.ndarray, ring: np.ndarray, k: int, at_start: bool, m3: float) -> float:
-    """Take water out of one end of a link; returns the grams in it."""
-    grams = 0.0
-    while held[k]:
-        slot = head[k] if at_start else (head[k] + held[k] - 1) & (RING - 1)
-        if ring[k, slot, 0] > m3:
-            ring[k, slot, 0] -= m3
-            grams += m3 * ring[k, slot, 1]
-            if held[k] == 1 and ring[k, slot, 1] == 0:
-                held[k] = 0
-            break
-        m3 -= ring[k, slot, 0]
-        grams += ring[k, slot, 0] * ring[k, slot, 1]
-        held[k] -= 1
-        if at_start:
-            head[k] = (slot + 1) & (RING - 1)
-    return grams
+def _draw(parcels: Parcels, k: int, at_start: bool, m3s: float, block: np.ndarray, steps: int) -> None:
+    """Take water out of one end of a link, and add each step's grams to the block."""
+    head, held, ring = parcels
+    count, inward = held[k], 1 if at_start else -1
+    slot = head[k] if at_start else (head[k] + count - 1) & (RING - 1)
+    m3, mg_l = ring[k, slot, 0], ring[k, slot, 1]
+    for s in range(steps):
+        wanted, grams = m3s * block[0, s], 0.0
+        while count and m3 <= wanted:
+            wanted -= m3
+            grams += m3 * mg_l
+            count -= 1
+            slot = (slot + inward) & (RING - 1)
+            m3, mg_l = ring[k, slot, 0], ring[k, slot, 1]
+        if count:
+            m3 -= wanted
+            grams += wanted * mg_l
+        block[1, s] += grams
+    ring[k, slot, 0] = m3
+    held[k] = 0 if count == 1 and mg_l == 0 else count
+    if at_start:
+        head[k] = slot
 
 
 @inlined
 def _fill(
-    head: np.ndarray,
-    held: np.ndarray,
-    ring: np.ndarray,
-    k: int,
-    at_start: bool,
-    m3: float,
-    mg_l: float,
-    full: float,
+    parcels: Parcels, k: int, at_start: bool, m3s: float, block: np.ndarray, steps: int, full: float
 ) -> None:
-    """Put water into one end of a link whose volume is `full`."""
+    """Put the block's water into one end of a link whose volume is `full`."""
+    head, held, ring = parcels
     if held[k] == 0:
         head[k], held[k] = 0, 1
         ring[k, 0, 0], ring[k, 0, 1] = full, 0.0
-    slot = head[k] if at_start else (head[k] + held[k] - 1) & (RING - 1)
-    if held[k] == RING or abs(ring[k, slot, 1] - mg_l) < MERGE_MG_L:
-        merged = ring[k, slot, 0] + m3
-        ring[k, slot, 1] += (mg_l - ring[k, slot, 1]) * m3 / merged
-        ring[k, slot, 0] = merged
-        return
-    slot = (slot + (-1 if at_start else 1)) & (RING - 1)
-    ring[k, slot, 0], ring[k, slot, 1] = m3, mg_l
-    held[k] += 1
+    count, outward = held[k], -1 if at_start else 1
+    slot = head[k] if at_start else (head[k] + count - 1) & (RING - 1)
+    m3, mg_l = ring[k, slot, 0], ring[k, slot, 1]
+    for s in range(steps):
+        added, added_mg_l = m3s * block[0, s], block[1, s]
+        if count == RING or abs(mg_l - added_mg_l) < MERGE_MG_L:
+            m3 += added
+            mg_l += (added_mg_l - mg_l) * (added / m3)
+        else:
+            ring[k, slot, 0], ring[k, slot, 1] = m3, mg_l
+            slot, m3, mg_l = (slot + outward) & (RING - 1), added, added_mg_l
+            count += 1
+    ring[k, slot, 0], ring[k, slot, 1], held[k] = m3, mg_l, count
     if at_start:
         head[k] = slot
 

@@ -10,7 +10,7 @@ from clearwell.network.hydraulics import Hydraulics
 from clearwell.response.harm import Harm, Scale, expectation, tail_weights
 from clearwell.response.incident import Incident
 from clearwell.response.limits import Breach, Envelope
-from clearwell.response.plume import Course
+from clearwell.response.plume import Course, Plume
 from clearwell.response.situation import STEP_S
 from clearwell.response.timetable import Actions, Timetable
 
@@ -80,11 +80,11 @@ class Problem:
         hydraulics = self.incident.run(actions, fine)
         return self.breach(actions, hydraulics, fine), hydraulics
 
-    def rules_out(self, part: Hydraulics, fine: bool) -> bool:
-        return self._envelopes[fine, 1.0].rules_out(part)
+    def envelope(self, fine: bool) -> Envelope:
+        return self._envelopes[fine, 1.0]
 
     def breach(self, actions: Actions, hydraulics: Hydraulics, fine: bool) -> Breach:
-        breach = self._envelopes[fine, 1.0].breach(hydraulics)
+        breach = self.envelope(fine).breach(hydraulics)
         if fine and not hydraulics.converged:  # even where no action does not either: it would verify nothing
             breach = breach._replace(no_solution=1.0)
         if (extra := len(actions) - self.max_operations) > 0:
@@ -100,20 +100,29 @@ class Problem:
 
     def weigh(self, actions: Actions, hydraulics: Hydraulics, fine: bool) -> Assessment:
         """The cost, safe or not."""
-        harms, weights, expected = self.harms(hydraulics)
-        usual = self.no_action[fine]
+        harms, weights, _ = self.harms(hydraulics)
+        return self.price(actions, harms, weights, fine)
+
+    def price(self, actions: Actions, harms: list[Harm], weights: np.ndarray, fine: bool) -> Assessment:
+        expected, usual = expectation(harms, weights), self.no_action[fine]
         chosen = len(actions) - len(self.timetable.committed)
         chosen += sum(part not in actions for part in self.timetable.committed)
         cost = self.scale.score(harms, weights, usual) + self.action_price * chosen
         return Assessment(cost, Breach(more_mass=self.more_mass(expected, usual)), expected)
 
-    def harms(self, hydraulics: Hydraulics, each: bool = False) -> tuple[list[Harm], np.ndarray, Harm]:
-        """Each source's harm, their weights, and the expectation. Expected mass needs only one plume."""
+    def plumes(self, each: bool = False) -> tuple[list[Plume], np.ndarray]:
+        """The plumes to follow, and their weights. Expected mass needs only one."""
         incident = self.incident
-        blended = self._is_linear and not each
-        plumes = [incident.expected_plume] if blended else incident.plumes
-        weights = np.ones(1) if blended else incident.weights
-        harms = [self.scale.measure(incident.carrier.carry(p, hydraulics)[0], hydraulics) for p in plumes]
+        if self._is_linear and not each:
+            return [incident.expected_plume], np.ones(1)
+        return incident.plumes, incident.weights
+
+    def harms(self, hydraulics: Hydraulics, each: bool = False) -> tuple[list[Harm], np.ndarray, Harm]:
+        """Each plume's harm, their weights, and the expectation."""
+        plumes, weights = self.plumes(each)
+        harms = [
+            self.scale.measure(self.incident.carrier.carry(p, hydraulics)[0], hydraulics) for p in plumes
+        ]
         return harms, weights, expectation(harms, weights)
 
     def feared_course(self, hydraulics: Hydraulics) -> Course:

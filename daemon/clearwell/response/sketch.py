@@ -10,24 +10,52 @@ from typing import NamedTuple
 import numpy as np
 
 from clearwell.network.hydraulics import Hydraulics, HydraulicState
+from clearwell.response.harm import Harm
+from clearwell.response.plume import Plume, pieces
 from clearwell.response.problem import Problem
 from clearwell.response.timetable import Actions, Grid
 
 MEMORY_BYTES = 100e6
+MOST_PREFIXES = 64
+PLUME_BYTES_PER_LINK = 200
 _ARRAYS = ("flow_m3s", "outflow_m3s", "consumed_m3s", "unmet_m3s", "flushed_m3s", "pressure_m")
 
 
-class Piece(NamedTuple):
-    start_level_m: np.ndarray
-    hydraulics: Hydraulics | None  # None when it breaks a limit by itself
+class Solution(NamedTuple):
+    """One period's flows."""
+
+    start_level_m: list[float]
+    hydraulics: Hydraulics
+    pieces: tuple[np.ndarray, np.ndarray]
+    holds: bool | None  # as `Envelope.holds_in`
+
+
+class Prefix(NamedTuple):
+    """Where the first periods of a plan lead."""
+
+    state: HydraulicState
+    solutions: tuple[Solution, ...]
+    plumes: list[Plume]
+    harms: list[Harm]
 
 
 class Sketcher:
     def __init__(self, problem: Problem, level_tolerance_m: float, step_s: int | None = None) -> None:
         self._step_s, self._fine = step_s, step_s is not None
         self._problem, self._tolerance_m = problem, level_tolerance_m
-        self._ends_s = [*problem.timetable.edges_s[1:], problem.incident.end_s]
-        self._pieces: dict[tuple[int, bytes, bytes], list[Piece]] = {}
+        incident = problem.incident
+        ends_s = [*problem.timetable.edges_s[1:], incident.end_s]
+        ends_s = [min(end_s, incident.end_s) for end_s in ends_s]
+        self._periods = [
+            (i, s) for i, s in enumerate(ends_s) if s > max([incident.start.time_s, *ends_s[:i]])
+        ]
+        plumes, self._weights = problem.plumes()
+        fresh = [plume._replace(tank_m3=None) for plume in plumes]
+        self._root = Prefix(incident.start, (), fresh, [Harm(*[0.0] * len(Harm._fields))] * len(plumes))
+        self._prefixes: dict[bytes, Prefix] = {}
+        prefix_bytes = len(plumes) * incident.network.link_count * PLUME_BYTES_PER_LINK
+        self._most_prefixes = min(max(MEMORY_BYTES // prefix_bytes, len(self._periods)), MOST_PREFIXES)
+        self._solutions: dict[tuple[int, bytes, bytes], list[Solution]] = {}
         self._bytes = 0
         self.solved = 0
 
@@ -35,45 +63,77 @@ class Sketcher:
         """As `Problem.assess`: infinite when unsafe, and tried at other demands only below `bar`."""
         problem = self._problem
         actions = problem.timetable.actions(grid)
-        hydraulics = self._run(grid, actions)
-        if hydraulics is None or any(problem.breach(actions, hydraulics, self._fine)):
+        if len(actions) > problem.max_operations or (whole := self._follow(grid, actions)) is None:
             return math.inf
-        cost, breach, _ = problem.weigh(actions, hydraulics, self._fine)
+        doubtful = not all(solution.holds for solution in whole.solutions)
+        if doubtful and any(problem.breach(actions, _joined(whole), self._fine)):
+            return math.inf
+        cost, breach, _ = problem.price(actions, whole.harms, self._weights, self._fine)
         return math.inf if any(breach) or (cost < bar and any(problem.check_margins(actions))) else cost
 
-    def _run(self, grid: Grid, actions: Actions) -> Hydraulics | None:
-        state, runs = self._problem.incident.start, []
-        for period, end_s in enumerate(self._ends_s):
-            if end_s <= state.time_s:
-                continue
-            start_level_m, run = self._piece(period, grid[:, period : period + 1].tobytes(), state, actions)
-            if run is None:
-                return None
-            runs.append(run)
-            level_m = run.end.tank_level_m + state.tank_level_m - start_level_m
-            state = HydraulicState(end_s, level_m, run.end.link_setting)
-        return Hydraulics(
-            times_s=np.concatenate([*(run.times_s[:-1] for run in runs), runs[-1].times_s[-1:]]),
-            **{name: np.concatenate([getattr(run, name) for run in runs]) for name in _ARRAYS},
-            start_tank_volume_m3=runs[0].start_tank_volume_m3,
-            end=state,
-            converged=all(run.converged for run in runs),
-        )
+    def _follow(self, grid: Grid, actions: Actions) -> Prefix | None:
+        """All hydraulics come before any transport, which an unsafe plan then never needs."""
+        columns, height = grid.T.tobytes(), len(grid)
+        prefix = self._root
+        for period, _ in self._periods[: grid.shape[1] - 1]:
+            key = columns[: (period + 1) * height]
+            if (known := self._prefixes.pop(key, None)) is None:
+                break
+            prefix = self._prefixes[key] = known  # the most recently used stay
 
-    def _piece(self, period: int, states: bytes, start: HydraulicState, actions: Actions) -> Piece:
+        state, ahead = prefix.state, []
+        for period, end_s in self._periods[len(prefix.solutions) :]:
+            solution = self._solve(columns[period * height : (period + 1) * height], state, end_s, actions)
+            if solution.holds is False:
+                return None
+            end = solution.hydraulics.end
+            state = HydraulicState(
+                end_s, end.tank_level_m + state.tank_level_m - solution.start_level_m, end.link_setting
+            )
+            ahead.append((period, solution, state))
+        for period, solution, state in ahead:
+            prefix = self._carried(prefix, solution, state)
+            if period < grid.shape[1] - 1:
+                self._prefixes[columns[: (period + 1) * height]] = prefix
+        while len(self._prefixes) > self._most_prefixes:
+            del self._prefixes[next(iter(self._prefixes))]
+        return prefix
+
+    def _carried(self, prefix: Prefix, solution: Solution, state: HydraulicState) -> Prefix:
+        carrier, scale = self._problem.incident.carrier, self._problem.scale
+        plumes, harms = [], []
+        for plume, harm in zip(prefix.plumes, prefix.harms, strict=True):
+            course, plume = carrier.carry_on(plume, solution.hydraulics, *solution.pieces)
+            plumes.append(plume)
+            harms.append(harm.then(scale.measure(course, solution.hydraulics)))
+        return Prefix(state, (*prefix.solutions, solution), plumes, harms)
+
+    def _solve(self, states: bytes, start: HydraulicState, end_s: int, actions: Actions) -> Solution:
         if self._bytes > MEMORY_BYTES:
-            self._pieces, self._bytes = {}, 0
-        known = self._pieces.setdefault((period, states, start.link_setting.tobytes()), [])
-        for piece in known[:-9:-1]:
-            if piece.hydraulics is None or self._is_near(piece.start_level_m, start.tank_level_m):
-                return piece
-        incident, end_s = self._problem.incident, self._ends_s[period]
+            self._solutions, self._bytes = {}, 0
+        known = self._solutions.setdefault((end_s, states, start.link_setting.tobytes()), [])
+        level_m = start.tank_level_m.tolist()
+        for solution in known[:-9:-1]:
+            if solution.holds is False or self._is_near(solution.start_level_m, level_m):
+                return solution
+        incident = self._problem.incident
         active = [a for a in (*incident.stuck, *actions) if a.start_s < end_s and a.end_s > start.time_s]
         run = incident.simulator.simulate(start, end_s, active, step_s=self._step_s)
-        known.append(Piece(start.tank_level_m, None if self._problem.rules_out(run, self._fine) else run))
-        self._bytes += 6 * run.flow_m3s.nbytes + start.link_setting.nbytes + 2000
+        known.append(Solution(level_m, run, pieces(run), self._problem.envelope(self._fine).holds_in(run)))
+        self._bytes += 6 * run.flow_m3s.nbytes + start.link_setting.nbytes + 3000
         self.solved += 1
         return known[-1]
 
-    def _is_near(self, level_m: np.ndarray, other_m: np.ndarray) -> bool:
-        return bool(np.abs(level_m - other_m).max(initial=0.0) <= self._tolerance_m)
+    def _is_near(self, level_m: list[float], other_m: list[float]) -> bool:
+        return all(abs(one - other) <= self._tolerance_m for one, other in zip(level_m, other_m, strict=True))
+
+
+def _joined(whole: Prefix) -> Hydraulics:
+    runs = [solution.hydraulics for solution in whole.solutions]
+    return Hydraulics(
+        times_s=np.concatenate([*(run.times_s[:-1] for run in runs), runs[-1].times_s[-1:]]),
+        **{name: np.concatenate([getattr(run, name) for run in runs]) for name in _ARRAYS},
+        start_tank_volume_m3=runs[0].start_tank_volume_m3,
+        end=whole.state,
+        converged=all(run.converged for run in runs),
+    )

@@ -57,6 +57,7 @@ class Timetable:
                     self._committed[row].append(action._replace(end_s=min(action.end_s, ready_s)))
         self._committed_rows = {row for row, actions in enumerate(self._committed) if actions}
         self._decoded: dict[tuple[int, bytes], Actions] = {}
+        self._last: tuple[bytes, Actions] = b"", ()
         self.committed = self.actions(self.blank())
 
     @property
@@ -70,13 +71,16 @@ class Timetable:
         return (action.device, action.id) in self._row
 
     def actions(self, grid: Grid) -> Actions:
-        actions: list[Action] = []
-        for row in sorted(self._committed_rows.union(grid.nonzero()[0].tolist())):
-            key = row, grid[row].tobytes()
-            if key not in self._decoded:
-                self._decoded[key] = self._decode(row, grid[row])
-            actions += self._decoded[key]
-        return tuple(actions)
+        states, width = grid.tobytes(), grid.shape[1]
+        if states != self._last[0]:
+            actions: list[Action] = []
+            for row in sorted(self._committed_rows.union(grid.nonzero()[0].tolist())):
+                key = row, states[row * width : (row + 1) * width]
+                if key not in self._decoded:
+                    self._decoded[key] = self._decode(row, grid[row])
+                actions += self._decoded[key]
+            self._last = states, tuple(actions)
+        return self._last[1]
 
     def grid(self, actions: Sequence[Action]) -> Grid:
         """The nearest grid: a device takes the state that it has for most of a period."""
