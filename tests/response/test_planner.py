@@ -163,14 +163,16 @@ def test_devices_that_the_plume_misses_have_no_promise():
 def test_a_sketch_is_near_the_full_assessment_and_reuses_periods():
     case = problem(situation("120", now=14), benchmark())
     sketcher, grid = (
-        Sketcher(case, 0.05),
+        Sketcher(case, 0.05, lambda: None),
         case.timetable.grid([pump("10", "off", 14, 23), closed("111", 14, 20)]),
     )
-    sketcher.cost(grid, 0)
+    sketcher.sketch(grid, 0)
     grid[case.timetable.grid([flushing("204", 17, 20)]) > 0] = 1
-    assert sketcher.cost(grid, 0) == pytest.approx(case.assess(case.timetable.actions(grid)).cost, rel=0.005)
+    assert sketcher.sketch(grid, 0).cost == pytest.approx(
+        case.assess(case.timetable.actions(grid)).cost, rel=0.005
+    )
     assert sketcher.solved == 5
-    assert np.isinf(sketcher.cost(case.timetable.grid([closed("229", 14, 23)]), 0))
+    assert np.isinf(sketcher.sketch(case.timetable.grid([closed("229", 14, 23)]), 0).cost)
 
 
 def test_the_race_is_reproducible_wherever_it_runs(monkeypatch):

@@ -9,7 +9,6 @@ from clearwell.response.chain import Chain, Leg, Stage
 from clearwell.response.descent import Found
 from clearwell.response.effort import Effort
 from clearwell.response.problem import Problem
-from clearwell.response.rebuilding import Rebuilder
 from clearwell.response.timetable import Grid
 
 
@@ -36,12 +35,6 @@ def walk(problem: Problem, leg: Leg) -> tuple[Found, int]:
     effort = leg.allowance.begin()
     if not effort.affords():
         return Found(math.inf, leg.start), 0
-    kind = Rebuilder if leg.stage.rebuilds else Chain
-    chain = kind(problem.relaxed() if leg.stage.relaxed else problem, leg, effort)
-    if isinstance(chain, Rebuilder):
-        chain.rebuild(leg.donors)
-    elif leg.stage.hot:
-        chain.cool(leg.donors)
-    else:
-        chain.quench()
+    chain = Chain(problem, leg, effort)
+    chain.cool(leg.donors)
     return chain.confirmed, effort.spent

@@ -1,4 +1,4 @@
-"""One walk over sketches of plans: annealing, or a quench."""
+"""One annealing walk, which improves a good plan in detail."""
 
 import math
 from collections import defaultdict, deque
@@ -11,29 +11,24 @@ import numpy as np
 
 from clearwell.response.descent import Found
 from clearwell.response.effort import Allowance, Effort
-from clearwell.response.moves import Mover, with_span, within_cap
+from clearwell.response.moves import Mover, within_cap
 from clearwell.response.problem import Problem
 from clearwell.response.promise import promise
 from clearwell.response.sketch import Sketcher
 from clearwell.response.timetable import Grid
 
 RANK_EVERY, CONFIRM_EVERY = 200, 120  # evaluations
+HYDRANT_SHARE = 0.5  # of the moves
 MAX_REPEATS = 500  # moves in a row to plans already seen: there are no others near
-SWEPT_DEVICES = 24
-KICK = 0.3  # the share of valves that a quench first tries to close, whatever that costs
 
 
 class Stage(NamedTuple):
     """Heat is in units of what a typical bad move costs, which differs tenfold between incidents."""
 
-    hot: float  # zero for a quench
+    hot: float
     cold: float
-    hydrant_share: float  # of the moves
     level_tolerance_m: float
-    step_s: int | None = None  # of the hydraulics; by default the model's own
-    relaxed: bool = False
-    rebuilds: bool = False  # in place of annealing; `hot` is then the share of the harm it may give up
-    replayed: bool = False  # near the end, a percent between the plume here and in EPANET decides
+    exact: bool = False  # moves that the sketch favours are assessed in full: near the end, a percent decides
 
 
 class Leg(NamedTuple):
@@ -49,12 +44,16 @@ class Chain:
 
     def __init__(self, problem: Problem, leg: Leg, effort: Effort) -> None:
         self.problem, self.stage, self.random, self.effort = problem, leg.stage, Random(leg.seed), effort
-        self.sketcher = Sketcher(problem, leg.stage.level_tolerance_m, leg.stage.step_s)
-        self._seen: dict[bytes, tuple[float, float]] = {}
+        self.sketcher = Sketcher(problem, leg.stage.level_tolerance_m, effort.spend)
+        self._settled: dict[bytes, float] = {}  # costs that overrule the sketch
+        self._errors = deque([0.0], maxlen=30)  # of the sketch, in what a move changes
         self._refusals: dict[int, float] = defaultdict(float)
         self._confirm_s = 0.0
         start = self._fitted(leg.start)
-        self.here = self.best = self._last_safe = Found(self._cost(start, math.inf), start)
+        cost = (
+            self._assessed(start, math.inf) if leg.stage.exact else self.sketcher.sketch(start, math.inf).cost
+        )
+        self.here = self.best = self._last_safe = Found(cost, start)
         self.confirmed = Found(math.inf, start)
         self._unconfirmed = True
 
@@ -79,25 +78,6 @@ class Chain:
             repeats = repeats + 1 if effort.spent == spent else 0
             if not repeats and 2 * self.problem.action_price < loss < math.inf:
                 losses.append(loss)
-        self._confirm()
-
-    def quench(self) -> None:
-        """Close some valves at random, then sweep over valves and pumps until none of them helps."""
-        rows, states = self._mover().some_links(SWEPT_DEVICES), self.problem.timetable.state_counts
-        last = self.here.grid.shape[1] - 1
-        for row in rows:
-            if states[row] == 1 and self.random.random() < KICK and not self.here.grid[row].any():
-                self._try_span(row, 0, last, 1, math.inf)
-        before = None
-        while before is not self.here:
-            before = self.here
-            for row in self.random.sample(rows, len(rows)):
-                for state in range(states[row] + 1):
-                    loss = self._try_span(row, 0, last, state)
-                    if last and state and (math.isinf(loss) or states[row] > 1):
-                        self._try_span(row, 0, last // 3, state)
-                    if last and state and states[row] > 1:
-                        self._try_span(row, last // 3 + 1, last, state)
         self._confirm()
 
     def _is_doomed(self, row: int) -> bool:
@@ -129,12 +109,7 @@ class Chain:
 
     def _mover(self) -> Mover:
         promises = promise(self.problem, self.problem.timetable.actions(self.here.grid))
-        return Mover(self.problem, promises, self.random, self.stage.hydrant_share)
-
-    def _try_span(self, row: int, first: int, last: int, state: int, slack: float = 0.0) -> float:
-        if self.effort.progress > 0.95 or not self.effort.affords():
-            return math.inf
-        return self._try(with_span(self.here.grid, row, first, last, state), slack)
+        return Mover(self.problem, promises, self.random, HYDRANT_SHARE)
 
     def _try(self, grid: Grid, slack: float) -> float:
         """Move to the plan if it loses less than `slack`; returns what it loses."""
@@ -146,11 +121,24 @@ class Chain:
         return cost - before
 
     def _cost(self, grid: Grid, bar: float) -> float:
-        cost, checked_below = self._seen.get(grid.tobytes(), (-math.inf, -math.inf))
-        if checked_below <= cost < bar:  # new, or never yet tried at other demands
-            cost = self.sketcher.cost(grid, bar)
-            self._seen[grid.tobytes()] = cost, bar
-            self.effort.spend()
+        if (settled := self._settled.get(grid.tobytes())) is not None:
+            return settled
+        if not self.stage.exact:
+            return self.sketcher.sketch(grid, bar).cost
+        there, here = (self.sketcher.sketch(each, -math.inf).cost for each in (grid, self.here.grid))
+        if math.isinf(here) or math.isinf(self.here.cost):
+            return self._assessed(grid, bar)
+        if (guess := self.here.cost + there - here) >= bar + median(self._errors):
+            return guess
+        if math.isfinite(cost := self._assessed(grid, bar)):
+            self._errors.append(abs(cost - guess))
+        return cost
+
+    def _assessed(self, grid: Grid, bar: float) -> float:
+        cost = self.problem.assess(self.problem.timetable.actions(grid), fine=True, bar=bar).cost
+        self.effort.spend()
+        if cost < bar or not self.problem.has_margins:
+            self._settled[grid.tobytes()] = cost
         return cost
 
     def _confirm(self) -> None:
@@ -159,7 +147,7 @@ class Chain:
         self._unconfirmed, grid, began = False, self.best.grid, self.effort.elapsed
         actions = self.problem.timetable.actions(grid)
         assessment = self.problem.assess(actions, fine=True)
-        cost = self.problem.reported_cost(actions, assessment) if self.stage.replayed else assessment.cost
+        cost = self.problem.reported_cost(actions, assessment) if self.stage.exact else assessment.cost
         self._confirm_s = self.effort.elapsed - began
         self.effort.spend()
         if cost < self.confirmed.cost:
@@ -167,21 +155,20 @@ class Chain:
         if math.isfinite(cost):
             self._last_safe = self.best
         elif math.isfinite(self.confirmed.cost):  # safe only at the coarse step: go back
-            self._seen[grid.tobytes()] = math.inf, math.inf
+            self._settled[grid.tobytes()] = math.inf
             self.here = self.best = self._last_safe
         else:
             self.best = Found(math.inf, grid)
 
     def _fitted(self, grid: Grid) -> Grid:
-        """A plan from a relaxed stage, less the devices that it misses least."""
+        """A plan past the cap, less the devices that it misses least."""
         if self._size(grid) <= self.problem.max_operations:
             return grid
-        sketcher = Sketcher(self.problem.relaxed(), self.stage.level_tolerance_m)
+        sketcher = Sketcher(self.problem.relaxed(), self.stage.level_tolerance_m, self.effort.spend)
         worth = np.full(len(grid), math.inf)
         for row in np.flatnonzero(grid.any(axis=1)):
             if self.effort.progress < 0.5:
                 fewer = grid.copy()
                 fewer[row] = 0
-                worth[row] = sketcher.cost(fewer, -math.inf)
-                self.effort.spend()
+                worth[row] = sketcher.sketch(fewer, -math.inf).cost
         return within_cap(self.problem, grid.copy(), worth, hydrants_first=False)

@@ -16,7 +16,7 @@ from clearwell.response.timetable import Actions, Timetable
 
 LEAST_GAIN = 1e-5  # what an action must earn, however little the config asks
 MASS_TOLERANCE = 1e-6
-RELAXED_PRICE = 0.0003
+RELAXED_PRICE = 0.0001
 
 
 class Assessment(NamedTuple):
@@ -58,8 +58,12 @@ class Problem:
     def has_devices(self) -> bool:
         return bool(self.timetable.switches) and self.max_operations > 0
 
+    @property
+    def has_margins(self) -> bool:
+        return bool(self._demands)
+
     def relaxed(self) -> "Problem":
-        """With a price on operations in place of the cap: a valve need not first displace a hydrant."""
+        """With twice the operations, for searches that keep the cap by other means."""
         relaxed = copy.copy(self)
         relaxed.max_operations = 2 * self.max_operations
         relaxed.action_price = max(self.action_price, RELAXED_PRICE)

@@ -1,4 +1,4 @@
-"""The default search. It descends to a good plan first; given time, it races chains from many starts."""
+"""The default search: it descends to a good plan and, given time, breeds better ones and anneals them."""
 
 import math
 from itertools import cycle, islice, product
@@ -8,24 +8,30 @@ import numpy as np
 
 from clearwell.ports import Workers
 from clearwell.response.annealing import anneal
+from clearwell.response.breeding import Era, Island, breed
 from clearwell.response.chain import Stage
+from clearwell.response.climbing import Experience
 from clearwell.response.descent import Found, descend
 from clearwell.response.effort import Effort, assess_all
 from clearwell.response.problem import Problem
-from clearwell.response.situation import STEP_S
 from clearwell.response.survey import survey
 from clearwell.response.timetable import Grid
 
 DESCENT, POLISH_FROM, RACE_FROM = 200, 60, 2000  # evaluations
-A_QUENCH, A_CHAIN = 130, 700  # evaluations
-MOST_QUENCHES, MOST_CHAINS = 200, 32
+AN_ISLAND, MOST_ISLANDS = 20_000, 32  # evaluations for each
 
-QUENCH = Stage(0.0, 0.0, hydrant_share=0.0, level_tolerance_m=0.5, relaxed=True)
-REBUILD = Stage(0.02, 0.0, hydrant_share=0.0, level_tolerance_m=0.3, relaxed=True, rebuilds=True)
-DEEPEN = Stage(0.2, 0.05, hydrant_share=0.45, level_tolerance_m=0.2)
-REFINE = Stage(0.15, 0.03, hydrant_share=0.5, level_tolerance_m=0.1, step_s=900, replayed=True)
-POLISH = Stage(0.1, 0.01, hydrant_share=0.5, level_tolerance_m=0.05)
-FINISH = POLISH._replace(step_s=STEP_S, replayed=True)
+# Each with its share of the effort that is left when it begins.
+ERAS = (
+    (Era(population=10, founding=0.6, newcomers=0.2, level_tolerance_m=0.5), 0.3),
+    (Era(population=10, founding=0.0, newcomers=0.1, level_tolerance_m=0.4), 0.25),
+    (Era(population=5, founding=0.0, newcomers=0.0, level_tolerance_m=0.3), 0.25),
+)
+STAGES = (
+    (Stage(hot=0.2, cold=0.05, level_tolerance_m=0.2), 0.35),
+    (Stage(hot=0.15, cold=0.03, level_tolerance_m=0.2, exact=True), 0.55),
+    (Stage(hot=0.1, cold=0.01, level_tolerance_m=0.2, exact=True), 1.0),
+)
+POLISH = Stage(hot=0.1, cold=0.01, level_tolerance_m=0.05)
 
 
 def search(problem: Problem, starts: list[Grid], effort: Effort, workers: Workers, seed: int) -> list[Grid]:
@@ -57,22 +63,26 @@ def search(problem: Problem, starts: list[Grid], effort: Effort, workers: Worker
 def _race(
     problem: Problem, early: list[Grid], evaluations: float, effort: Effort, workers: Workers, random: Random
 ) -> list[Found]:
-    """Ever fewer and longer chains, from the best plans of the stage before."""
-
-    def advance(grids: list[Grid], count: int, stage: Stage, share: float, donors: list[Grid]) -> list[Found]:
-        return anneal(
-            problem, list(islice(cycle(grids), count)), stage, effort.part(share), workers, random, donors
+    count = 2 * round(min(max(evaluations / AN_ISLAND, 2), MOST_ISLANDS) / 2)
+    seeds = survey(problem, effort.part(0.05), workers)
+    islands = [Island(early, seeds[i::count], Experience()) for i in range(count)]
+    within_cap: list[Found] = []
+    for era, share in ERAS:
+        allowance = effort.part(share).shared_by(count, workers)
+        results = workers.map(
+            breed, problem, [(each, era, random.getrandbits(64), allowance) for each in islands]
         )
+        effort.spend(sum(spent for _, _, spent in results))
+        members = [grid for island, _, _ in results for grid in island.members]
+        islands = [island._replace(members=members) for island, _, _ in results]
+        within_cap += [best for _, best, _ in results]
 
-    quenches = 2 * round(min(max(evaluations / 7 / A_QUENCH, 2), MOST_QUENCHES) / 2)
-    chains = 2 * round(min(max(evaluations / 3 / A_CHAIN, 2), MOST_CHAINS) / 2)
-    grids = survey(problem, effort.part(0.08), workers) + early
-    grids = _contenders(advance(grids, quenches, QUENCH, 0.15, []), 0.2) or grids
-    grids = _contenders(advance(grids, chains, REBUILD, 0.33, []), 0.08) or grids
-    grids = _contenders(advance(grids, 2, REBUILD, 0.5, grids[:4]), 0.04) or grids
-    grids = _grids(advance(grids, 2, DEEPEN, 0.3, grids[:4])) or grids
-    found = advance(grids, 2, REFINE, 0.55, grids[:4])
-    return found + advance(_grids(found)[:1] or early, 2, FINISH, 1.0, _grids(found))
+    grids, found = _grids(within_cap) or early, []
+    for stage, share in STAGES:
+        starts = list(islice(cycle(grids[: 1 if share == 1 else count]), count))
+        found = anneal(problem, starts, stage, effort.part(share), workers, random, grids[:4]) or found
+        grids = _grids(found) or grids
+    return found
 
 
 def _assessed(problem: Problem, grids: list[Grid], effort: Effort, workers: Workers) -> list[Found]:
@@ -84,13 +94,3 @@ def _grids(found: list[Found]) -> list[Grid]:
     """Each safe plan once, best first."""
     distinct = {plan.grid.tobytes(): plan for plan in found if math.isfinite(plan.cost)}
     return [plan.grid for plan in sorted(distinct.values(), key=lambda plan: plan.cost)]
-
-
-def _contenders(found: list[Found], within: float) -> list[Grid]:
-    """Plans that gain nearly as much as the best, less each that is a device or two from a better one."""
-    bar = min((plan.cost + within * abs(1 - plan.cost) for plan in found), default=0.0)
-    grids: list[Grid] = []
-    for grid in _grids([plan for plan in found if plan.cost <= bar]):
-        if all((grid != better).any(axis=1).sum() > 2 for better in grids):
-            grids.append(grid)
-    return grids

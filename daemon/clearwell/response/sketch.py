@@ -5,6 +5,7 @@ nearly the same levels is used again, so a sketch is an estimate: a search's res
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,12 @@ MEMORY_BYTES = 100e6
 MOST_PREFIXES = 64
 PLUME_BYTES_PER_LINK = 200
 _ARRAYS = ("flow_m3s", "outflow_m3s", "consumed_m3s", "unmet_m3s", "flushed_m3s", "pressure_m")
+
+
+class Sketch(NamedTuple):
+    cost: float  # as `Problem.assess`: infinite when unsafe
+    size: int  # operations
+    unsafe_period: int | None = None  # the first that breaks a limit by itself
 
 
 class Solution(NamedTuple):
@@ -40,9 +47,9 @@ class Prefix(NamedTuple):
 
 
 class Sketcher:
-    def __init__(self, problem: Problem, level_tolerance_m: float, step_s: int | None = None) -> None:
-        self._step_s, self._fine = step_s, step_s is not None
-        self._problem, self._tolerance_m = problem, level_tolerance_m
+    def __init__(self, problem: Problem, level_tolerance_m: float, spend: Callable[[], None]) -> None:
+        self._problem, self._tolerance_m, self._spend = problem, level_tolerance_m, spend
+        self._seen: dict[bytes, tuple[Sketch, bool]] = {}  # and whether it was tried at other demands
         incident = problem.incident
         ends_s = [*problem.timetable.edges_s[1:], incident.end_s]
         ends_s = [min(end_s, incident.end_s) for end_s in ends_s]
@@ -59,20 +66,37 @@ class Sketcher:
         self._bytes = 0
         self.solved = 0
 
-    def cost(self, grid: Grid, bar: float) -> float:
-        """As `Problem.assess`: infinite when unsafe, and tried at other demands only below `bar`."""
+    def knows(self, grid: Grid) -> bool:
+        return grid.tobytes() in self._seen
+
+    def sketch(self, grid: Grid, bar: float) -> Sketch:
+        """A plan is tried at other demands only if it costs less than `bar`."""
+        key, problem = grid.tobytes(), self._problem
+        if key not in self._seen:
+            self._seen[key] = self._estimate(grid), not problem.has_margins
+            self._spend()
+        sketch, checked = self._seen[key]
+        if not checked and sketch.cost < bar:
+            if any(problem.check_margins(problem.timetable.actions(grid))):
+                sketch = sketch._replace(cost=math.inf)
+            self._seen[key] = sketch, True
+        return sketch
+
+    def _estimate(self, grid: Grid) -> Sketch:
         problem = self._problem
         actions = problem.timetable.actions(grid)
-        if len(actions) > problem.max_operations or (whole := self._follow(grid, actions)) is None:
-            return math.inf
+        if len(actions) > problem.max_operations:
+            return Sketch(math.inf, len(actions))
+        if not isinstance(whole := self._follow(grid, actions), Prefix):
+            return Sketch(math.inf, len(actions), whole)
         doubtful = not all(solution.holds for solution in whole.solutions)
-        if doubtful and any(problem.breach(actions, _joined(whole), self._fine)):
-            return math.inf
-        cost, breach, _ = problem.price(actions, whole.harms, self._weights, self._fine)
-        return math.inf if any(breach) or (cost < bar and any(problem.check_margins(actions))) else cost
+        if doubtful and any(problem.breach(actions, _joined(whole), fine=False)):
+            return Sketch(math.inf, len(actions))
+        cost, breach, _ = problem.price(actions, whole.harms, self._weights, fine=False)
+        return Sketch(math.inf if any(breach) else cost, len(actions))
 
-    def _follow(self, grid: Grid, actions: Actions) -> Prefix | None:
-        """All hydraulics come before any transport, which an unsafe plan then never needs."""
+    def _follow(self, grid: Grid, actions: Actions) -> Prefix | int:
+        """The whole plan, or its first unsafe period: all hydraulics come before any transport."""
         columns, height = grid.T.tobytes(), len(grid)
         prefix = self._root
         for period, _ in self._periods[: grid.shape[1] - 1]:
@@ -85,7 +109,7 @@ class Sketcher:
         for period, end_s in self._periods[len(prefix.solutions) :]:
             solution = self._solve(columns[period * height : (period + 1) * height], state, end_s, actions)
             if solution.holds is False:
-                return None
+                return period
             end = solution.hydraulics.end
             state = HydraulicState(
                 end_s, end.tank_level_m + state.tank_level_m - solution.start_level_m, end.link_setting
@@ -118,8 +142,8 @@ class Sketcher:
                 return solution
         incident = self._problem.incident
         active = [a for a in (*incident.stuck, *actions) if a.start_s < end_s and a.end_s > start.time_s]
-        run = incident.simulator.simulate(start, end_s, active, step_s=self._step_s)
-        known.append(Solution(level_m, run, pieces(run), self._problem.envelope(self._fine).holds_in(run)))
+        run = incident.simulator.simulate(start, end_s, active)
+        known.append(Solution(level_m, run, pieces(run), self._problem.envelope(fine=False).holds_in(run)))
         self._bytes += 6 * run.flow_m3s.nbytes + start.link_setting.nbytes + 3000
         self.solved += 1
         return known[-1]
