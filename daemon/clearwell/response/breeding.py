@@ -21,7 +21,8 @@ from clearwell.response.timetable import Grid
 
 SWEPT_LINKS, SWEPT_HYDRANTS = 24, 40
 CLOSED_AT_RANDOM, CLOSED_BESIDE_A_SEED = 0.7, 0.3  # shares of the valves
-MUTATION, RUIN, NEW_VALVES = 0.4, 0.5, 4
+SWAP, MUTATION = 0.25, 0.35  # shares of the offspring
+RUIN, NEW_VALVES = 0.5, 4  # in a mutation: the share of closed valves opened, and how many others are tried
 ALIKE = 4  # plans that differ in so few states of valves and pumps compete for one place
 HOPEFUL = 0.2  # how near the best a plan must come, in `_margin`s, for its hydrants to be swept too
 
@@ -75,7 +76,9 @@ class Population:
         else:
             self._adjust_fine()
             mother, father = (members[min(random.choices(range(len(members)), k=2))].grid for _ in range(2))
-            if mother is father or random.random() < MUTATION:
+            if (draw := random.random()) < SWAP:
+                start, held = self._swapped(mother)
+            elif mother is father or draw < SWAP + MUTATION:
                 start, held = self._mutant(mother)
             else:
                 start = self._child(mother, father)
@@ -126,6 +129,21 @@ class Population:
             if math.isfinite((plan := self.climber.weigh(grid)).cost):
                 return plan
         return min(self.climber.weigh(self._base), self.climber.weigh(self._timetable.blank()), key=_cost)
+
+    def _swapped(self, parent: Grid) -> tuple[Found, list[int]]:
+        """A valve's job handed to whichever other does it best. The two may never be safe together."""
+        closed = [row for row in self._valves if parent[row].any()]
+        if not closed:
+            return self._mutant(parent)
+        torn, last = self._random.choice(closed), parent.shape[1] - 1
+        grid = with_span(parent, torn, 0, last, 0)
+        trials = [
+            self.climber.as_far_as_safe(grid, with_span(grid, row, 0, end, 1))
+            for row in self._valves
+            for end in (last // 3, last)
+            if row not in closed
+        ]
+        return min([self.climber.weigh(grid), *trials], key=_cost), [torn]
 
     def _mutant(self, parent: Grid) -> tuple[Found, list[int]]:
         """Some valves torn out and others closed; and the devices so changed."""
