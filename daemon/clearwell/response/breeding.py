@@ -1,7 +1,7 @@
 """A population of locally best plans, from which new starts are bred.
 
 Valves work in sets: each one alone may do harm. Adding one at a time never finds such a set, but opening one
-at a time never loses it. So a start closes far too many, and the climb opens those that are not needed.
+at a time never loses it. So a start closes too many, and the climb opens those that are not needed.
 """
 
 import math
@@ -20,15 +20,16 @@ from clearwell.response.promise import promise
 from clearwell.response.timetable import Grid
 
 SWEPT_LINKS, SWEPT_HYDRANTS = 24, 40
-CLOSED_AT_RANDOM, CLOSED_BESIDE_A_SEED = 0.7, 0.3  # shares of the valves
+CLOSED_AT_RANDOM, CLOSED_BESIDE_A_SEED = (0.3, 0.6), (0.0, 0.3)  # ranges of the share of the valves
 SWAP, MUTATION = 0.25, 0.35  # shares of the offspring
 RUIN, NEW_VALVES = 0.5, 4  # in a mutation: the share of closed valves opened, and how many others are tried
 ALIKE = 4  # plans that differ in so few states of valves and pumps compete for one place
-HOPEFUL = 0.2  # how near the best a plan must come, in `_margin`s, for its hydrants to be swept too
+GOOD, HOPEFUL = 0.4, 0.2  # `_margin`s from the best: to keep a place, and for hydrants to be swept too
 
 
 class Era(NamedTuple):
     population: int
+    kin: int  # places for plans that begin with the same pumps, while there are good plans of other kinds
     founding: float  # the share of the effort, at the start, that goes to new starts alone
     newcomers: float  # the share of later starts that are new
     level_tolerance_m: float
@@ -110,13 +111,13 @@ class Population:
 
     def _newcomer(self) -> Found:
         random, last = self._random, self._timetable.shape[1] - 1
-        if self.seeds and random.random() < 0.5:
-            plan, share = self.climber.weigh(self.seeds.pop(0)), CLOSED_BESIDE_A_SEED
+        if self.seeds and random.random() < 0.45:
+            plan, share = self.climber.weigh(self.seeds.pop(0)), random.uniform(*CLOSED_BESIDE_A_SEED)
         else:
-            plan, share = self._random_pumps(), CLOSED_AT_RANDOM
+            plan, share = self._random_pumps(), random.uniform(*CLOSED_AT_RANDOM)
         for row in random.sample(self._valves, len(self._valves)):
             if random.random() < share and not plan.grid[row].any():
-                plan = self._closed(plan, row, last // 3 if random.random() < 0.25 else last)
+                plan = self._closed(plan, row, random.choice((last // 3, last)))
         return plan
 
     def _random_pumps(self) -> Found:
@@ -200,7 +201,17 @@ class Population:
         alike = [np.count_nonzero((plan.grid != other.grid)[links]) <= ALIKE for other in self.members]
         if all(plan.cost < other.cost for other, rival in zip(self.members, alike, strict=True) if rival):
             others = [other for other, rival in zip(self.members, alike, strict=True) if not rival]
-            self.members[:] = sorted([*others, plan], key=_cost)[: self._era.population]
+            self.members[:] = self._survivors(sorted([*others, plan], key=_cost))
+
+    def _survivors(self, ranked: list[Found]) -> list[Found]:
+        """The kind of plan that is easiest to find must not crowd out one that ends better."""
+        good = ranked[0].cost + GOOD * _margin(ranked[0].cost)
+        kinds = [plan.grid[self._pumps, 0].tobytes() for plan in ranked]
+        places = sorted(
+            range(len(ranked)),
+            key=lambda i: ranked[i].cost > good or kinds[:i].count(kinds[i]) >= self._era.kin,
+        )
+        return [ranked[i] for i in sorted(places[: self._era.population])]
 
     def _adjust_fine(self) -> None:
         """Towards the fine at which the best plan just keeps the cap."""
