@@ -73,6 +73,7 @@ def measure(name, options, workers):
     )
     now_s = incident.alarm_s
     start = model.simulate(model.initial_state(model.origin_s), now_s - DAY).end
+    present = model.simulate(start, now_s).end  # a daemon's twin has both states before the alarm
     evidence = [item for item in incident.evidence if item.time_s <= now_s]
     asked = model, start, now_s, (), evidence, source_location.CHEMISTRY, SourceSettings()
     if name == options.networks[0]:  # a running daemon has its kernels loaded
@@ -80,7 +81,7 @@ def measure(name, options, workers):
         warm_up(model)
 
     alarm = time.monotonic()
-    situation = Situation(start, (), now_s, locate(*asked).hypotheses)
+    situation = Situation(start, (), now_s, locate(*asked).hypotheses, present=present)
     located_s = time.monotonic() - alarm
     budget = Budget(SLACK * deadline_s - located_s, seed=options.seed)
     plan = plan_response(model, situation, settings, budget, time.monotonic, workers)

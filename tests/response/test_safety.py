@@ -1,14 +1,15 @@
 """The rules of a safe plan, each on a plan that breaks it."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from clearwell.network.hydraulics import METRES_PER_BAR
 from clearwell.response import planner
-from clearwell.response.limits import Breach
-from clearwell.response.settings import ResponseSettings
+from clearwell.response.limits import Breach, Envelope
+from clearwell.response.settings import Limits, ResponseSettings
 from clearwell.response.verify import Verdict, verify, verify_no_action
 from clearwell_adapters.epanet.model import EpanetModel
 from tests.networks import shipped, with_section
@@ -52,6 +53,23 @@ def test_a_place_already_out_of_limits_may_stay_so_but_get_no_worse():
     case = hamlet(elevation=36)
     assert judged(case, flushing("top", 12, 15, 0.5)) == "safe"
     assert "low pressure" in judged(case, flushing("top", 12, 15, 100))
+
+
+def test_pumps_that_run_a_little_longer_do_not_veto_a_hydrant_but_a_new_peak_does():
+    model = shipped()
+    usual = model.simulate(model.initial_state(at(0)), at(12))
+    highest = usual.pressure_m[:, model.network.consumers].max(axis=0)
+    envelope = Envelope(model.network, Limits(max_pressure_bar=3), usual)
+
+    def raised(by_m, up_to_m):
+        pressure_m = usual.pressure_m.copy()
+        pressure_m[:, model.network.consumers] = np.minimum(
+            pressure_m[:, model.network.consumers] + by_m, up_to_m
+        )
+        return envelope.breach(replace(usual, pressure_m=pressure_m)).names()
+
+    assert raised(0.25, highest) == []
+    assert raised(0.25, highest + 0.25) == raised(2, highest) == ["high pressure"]
 
 
 def test_limits_must_also_hold_with_more_demand_than_the_model_has():

@@ -41,4 +41,5 @@ RULE_OPEN, RULE_CLOSED = 1, 2
 SET_OPEN, MISSING = 1e10, -1e10
 FRESH_FLOWS = 10  # initH: start from the same flows every time, and write no file
 UNBALANCED_WARNING, ILL_CONDITIONED = 1, 110
+ITERATIONS = 0  # a statistic
 FIRST_ERROR = 100  # lower codes are warnings

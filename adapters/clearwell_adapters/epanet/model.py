@@ -25,6 +25,7 @@ from clearwell_adapters.files.text import read_text
 _PACKAGED = {"epyt": "networks", "wntr": "library/networks"}
 _LONGEST_QUALITY_STEP_S = 300
 _EXTRA_TRIALS = 10.0
+_TRIALS_WHILE_UNSTABLE = 40.0
 
 
 def find_network(name: str | Path, folder: Path = Path()) -> Path:
@@ -60,6 +61,7 @@ class EpanetModel:
         )
         self._forced: dict[int, float] = {}
         self._hydrants: dict[int, float] = {}
+        self._trials, self._unstable = project.option(codes.TRIALS), False
         self._prepare_solver()
 
     @classmethod
@@ -142,6 +144,8 @@ class EpanetModel:
                 )
                 self._project.call("setnodevalue", node + 1, codes.TANK_LEVEL, level)
         self._demands.scale(demand_factors)
+        if self._unstable:
+            self._ration_trials(unstable=False)
         self._project.call("initH", codes.FRESH_FLOWS)
         self._controls.start(start.link_setting, start.time_s)
 
@@ -203,6 +207,9 @@ class EpanetModel:
                 converged = False
             elif code >= codes.FIRST_ERROR:
                 raise EpanetError(code, "runH")
+            if self._trials > _TRIALS_WHILE_UNSTABLE and (code or self._unstable):
+                trials = project.get_float("getstatistic", codes.ITERATIONS)
+                self._ration_trials(unstable=trials > project.option(codes.TRIALS))
             self._recorder.record()
             if samples is not None:
                 project.call("runQ", ignored)
@@ -215,6 +222,11 @@ class EpanetModel:
             now += taken.value
             times.append(now)
         return converged
+
+    def _ration_trials(self, unstable: bool) -> None:
+        """Valves that flipped through all of one step's trials go on flipping, so EPANET may fix them sooner."""
+        self._unstable = unstable
+        self._project.call("setoption", codes.TRIALS, _TRIALS_WHILE_UNSTABLE if unstable else self._trials)
 
     def _switch(self, actions: Sequence[Action], now_s: int) -> None:
         forced, hydrants = {}, {}

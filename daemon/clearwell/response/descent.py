@@ -10,11 +10,12 @@ from clearwell.ports import Workers
 from clearwell.response.effort import Effort, assess_all
 from clearwell.response.moves import refilled, with_span, within_cap
 from clearwell.response.problem import Problem
-from clearwell.response.promise import promise
+from clearwell.response.promise import Outlook, outlook
 from clearwell.response.timetable import Grid
 
 BATCH = 24  # fixed, so that the result does not depend on the number of workers
 PUMP_PROMISE = 0.05  # a pump turns the flows around it, whether or not the plume passes through it
+OFF, ON = 1, 2  # a pump's states in a grid
 
 
 class Found(NamedTuple):
@@ -47,13 +48,13 @@ def descend(
     while effort.affords(2 * ranking_s) and not enough():
         if ranked_at < len(trail):
             began = effort.elapsed
-            promises = promise(problem, problem.timetable.actions(trail[-1].grid))
-            ranking_s, worth = effort.elapsed - began, promises.sum(axis=1)
+            ahead = outlook(problem, problem.timetable.actions(trail[-1].grid))
+            ranking_s, worth = effort.elapsed - began, ahead.promise.sum(axis=1)
             effort.spend()
-            attempt([refilled(problem, trail[-1].grid, promises, share) for share in (1.0, 0.5)])
+            attempt([refilled(problem, trail[-1].grid, ahead.promise, share) for share in (1.0, 0.5)])
             ranked_at = len(trail)
         cost, grid = trail[-1]
-        batch = list(islice((move for move in _ranked(problem, grid, promises) if move not in tried), BATCH))
+        batch = list(islice((move for move in _ranked(problem, grid, ahead) if move not in tried), BATCH))
         if not batch:
             if swept_at == len(trail):
                 break
@@ -68,20 +69,26 @@ def descend(
     return trail
 
 
-def _ranked(problem: Problem, grid: Grid, promises: np.ndarray) -> Iterator[Move]:
+def _ranked(problem: Problem, grid: Grid, ahead: Outlook) -> Iterator[Move]:
     """Moves at pumps and at the devices that the plume reaches: over all periods first, then over fewer."""
-    timetable = problem.timetable
+    timetable, promises = problem.timetable, ahead.promise
     last = grid.shape[1] - 1
     spans = {(0, last): 1.0}
     for cut in sorted({last // 3, 2 * last // 3} - {last}):
         spans |= {(0, cut): 0.3, (cut + 1, last): 0.15}
     moves: list[tuple[float, Move]] = []
+    sway = ahead.sway * (timetable.state_counts > 1)
+    sway /= max(sway.sum() / 2, 1.0)  # each of many pumps matters less
     for row in np.flatnonzero(~timetable.is_hydrant).tolist():
         states = int(timetable.state_counts[row])
         for (first, end), favour in spans.items():
-            gain = promises[row, first : end + 1].sum() + PUMP_PROMISE * (states > 1 or grid[row].any())
+            turning = 1.0 if grid[row].any() else sway[row]
+            gain = promises[row, first : end + 1].sum() + PUMP_PROMISE * turning
             if gain > problem.action_price:
                 changes = [s for s in range(states + 1) if np.any(grid[row, first : end + 1] != s)]
+                if states > 1 and not grid[row].any():  # forcing a pump to do what it does anyway is no move
+                    running = ahead.running[row, first : end + 1]
+                    changes = [OFF] * bool(running.max() > 0) + [ON] * bool(running.min() < 1)
                 moves += [(-favour * gain**0.5, Move(row, first, end, state)) for state in changes]
     # Hydrants open together, unless that is unsafe: then they come first, one by one.
     urgency = 1 if grid[timetable.is_hydrant].any() else 10

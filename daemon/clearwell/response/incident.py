@@ -10,7 +10,7 @@ from clearwell.ports import Simulator
 from clearwell.response.plume import Carrier, Course
 from clearwell.response.settings import ResponseSettings
 from clearwell.response.situation import STEP_S, Situation
-from clearwell.response.timetable import on_step
+from clearwell.response.timetable import Actions, on_step
 from clearwell.times import HOUR
 
 
@@ -53,9 +53,22 @@ class Incident:
             self.start = history.end
         self.start = situation.present or self.start
         self.expected_plume, self.plumes = plumes[0], plumes[1:] or plumes
+        self._fine_runs: dict[Actions, Hydraulics] = {}
+
+    def __getstate__(self) -> dict[str, object]:
+        return self.__dict__ | {"_fine_runs": {}}
 
     def run(self, actions: Sequence[Action], fine: bool = False, demand: float = 1.0) -> Hydraulics:
         """Hydraulics from now to the horizon, at the model's own step or (`fine`) every five minutes."""
+        if not fine or demand != 1:
+            return self._simulate(actions, fine, demand)
+        if (key := tuple(actions)) not in self._fine_runs:  # a plan is checked, weighed and verified in turn
+            self._fine_runs = dict(list(self._fine_runs.items())[-1:]) | {
+                key: self._simulate(key, fine, demand)
+            }
+        return self._fine_runs[key]
+
+    def _simulate(self, actions: Sequence[Action], fine: bool, demand: float) -> Hydraulics:
         return self.simulator.simulate(
             self.start,
             self.end_s,

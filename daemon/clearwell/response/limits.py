@@ -11,9 +11,13 @@ from clearwell.transport.compiled import kernel
 
 # "No worse" is judged to these tolerances, and only where no action already breaks the limit.
 PRESSURE_TOLERANCE_M = 0.1
+MEAN_HIGH_TOLERANCE = (
+    0.01  # of the limit: any hydrant makes the pumps, and their pressure, run a little longer
+)
 SUPPLY_TOLERANCE = 0.005
 UNMET_TOLERANCE = 1e-4
 LEVEL_TOLERANCE_M = 0.01
+WORST, MEAN, HIGH = 0, 1, 1  # places in `Supply.excess`
 TRICKLE_M3S = 1e-7  # a demand this small is solver noise
 
 
@@ -43,7 +47,10 @@ class Supply(NamedTuple):
 class Envelope:
     """The limits, widened at each place to what it suffers with no action."""
 
-    def __init__(self, network: Network, limits: Limits, no_action: Hydraulics) -> None:
+    def __init__(
+        self, network: Network, limits: Limits, no_action: Hydraulics, nominal: "Envelope | None" = None
+    ) -> None:
+        """At other demands than the `nominal`, a pipe may also see any pressure that it normally does."""
         self._consumers, self._limits = network.consumers.astype(np.uint32), limits
         tanks = network.tanks
         self._tank_nodes = tanks.node
@@ -54,8 +61,11 @@ class Envelope:
         self._sizes = np.array([max(low_m, 1.0), high_m, 1.0])
 
         usual = self._supply(no_action)
-        tolerance = np.array([[PRESSURE_TOLERANCE_M], [PRESSURE_TOLERANCE_M], [SUPPLY_TOLERANCE]])
-        self._allowed = usual.excess + tolerance * (usual.excess > 0)
+        tolerance = np.tile([[PRESSURE_TOLERANCE_M], [PRESSURE_TOLERANCE_M], [SUPPLY_TOLERANCE]], (2, 1, 1))
+        tolerance[MEAN, HIGH] = MEAN_HIGH_TOLERANCE * high_m
+        self._allowed: np.ndarray = usual.excess + tolerance * (usual.excess > 0)
+        if nominal:
+            self._allowed[WORST, HIGH] = np.maximum(self._allowed[WORST, HIGH], nominal._allowed[WORST, HIGH])
         self._allowed_unmet = limits.max_unmet_share
         if usual.unmet_share > limits.max_unmet_share:
             self._allowed_unmet = usual.unmet_share + UNMET_TOLERANCE
@@ -85,9 +95,9 @@ class Envelope:
         """For part of a run: True if it keeps every limit, False if no rest can make up for it, else None."""
         supply = self._supply(part)
         over = supply.excess > self._allowed
-        if over[0].any() or (supply.below_reserve_m > self._allowed_below_m + 1e-6).any():
+        if over[WORST].any() or (supply.below_reserve_m > self._allowed_below_m + 1e-6).any():
             return False
-        return (part.converged and supply.unmet_share <= self._allowed_unmet and not over[1].any()) or None
+        return (part.converged and supply.unmet_share <= self._allowed_unmet and not over[MEAN].any()) or None
 
     def _supply(self, run: Hydraulics) -> Supply:
         arrays = run.times_s, run.pressure_m, run.consumed_m3s, run.unmet_m3s

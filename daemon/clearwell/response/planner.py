@@ -83,15 +83,18 @@ class Cycle:
         self.effort, self.workers, self.seed = Effort(stopwatch, seconds, evaluations), workers, budget.seed
         self.in_force: Actions = tuple(a for a in situation.current_actions if a.end_s > situation.now_s)
         unavailable = {*situation.unavailable, *((a.device, a.id) for a in situation.stuck)}
-        self.problem = Problem(Incident(simulator, situation, settings), self.in_force, unavailable)
+        incident = Incident(simulator, situation, settings)
+        began = stopwatch()
+        incident.run((), fine=True)
+        self.fine_s = stopwatch() - began
+        self.problem = Problem(incident, self.in_force, unavailable)
 
         began = stopwatch()
         self.no_action = verify_no_action(self.problem)
         verified = stopwatch()
         self.problem.assess(self.no_action.actions, bar=-math.inf)
         self.assess_s = stopwatch() - verified
-        self.verify_s = verified - began + 2 * self.assess_s
-        self.fine_s = (verified - began) / 2
+        self.verify_s = verified - began + self.fine_s + 2 * self.assess_s
 
     def current(self) -> Verdict | Breach | None:
         """The verdict on the plan in force, less any device that has since become unavailable."""
@@ -135,18 +138,19 @@ class Cycle:
         actions = min(self.problem.max_operations, len(self.problem.timetable.switches))
         pruning_s = 2 * actions / self.workers.count * self.assess_s
         if self.effort.seconds > FINE_PRUNING_FROM * self.assess_s / self.workers.count:
-            pruning_s *= max(self.fine_s / max(self.assess_s, 1e-9), 1.0)
+            pruning_s *= 1 + self.fine_s / max(self.assess_s, 1e-9)
         seconds = self.effort.seconds
         if math.isfinite(seconds):
             seconds = max(
-                seconds - 2.5 * self.verify_s - min(pruning_s, 0.2 * seconds), LEAST * self.assess_s
+                seconds - 1.4 * self.verify_s - 2 * self.fine_s - min(pruning_s, 0.2 * seconds),
+                LEAST * self.assess_s,
             )
         return Effort(self.effort.stopwatch, seconds, self.effort.evaluations, self.effort)
 
     def finishing(self) -> Effort:
         """Pruning has evaluations of its own: enough, however small the budget, to weigh every action."""
         evaluations = max(self.effort.spent / 4, 1.5 * self.problem.max_operations + 1)
-        return Effort(self.effort.stopwatch, self.effort.seconds - 1.5 * self.verify_s, evaluations)
+        return Effort(self.effort.stopwatch, self.effort.seconds - 1.3 * self.verify_s, evaluations)
 
 
 def _method(name: Method) -> Callable[[Problem, list[Grid], Effort, Workers, int], list[Grid]]:

@@ -46,7 +46,10 @@ class Problem:
         margin = limits.demand_margin_share
         self._demands = (1 + margin, 1 - margin) if margin else ()
         runs = {demand: incident.run(committed, False, demand) for demand in (1.0, *self._demands)}
-        self._envelopes |= {(False, d): Envelope(incident.network, limits, run) for d, run in runs.items()}
+        nominal = self._envelopes[False, 1.0] = Envelope(incident.network, limits, runs[1.0])
+        self._envelopes |= {
+            (False, d): Envelope(incident.network, limits, runs[d], nominal) for d in self._demands
+        }
         self.no_action = {False: self.harms(runs[1.0])[2], True: self.harms(fine_run)[2]}
 
         # Costs are shares of the harm still ahead, but crews are not sent out for a share of next to nothing.

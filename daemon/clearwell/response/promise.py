@@ -4,17 +4,49 @@ One backward pass gives the harm that a gram at each node and time goes on to do
 does not reach has no promise, which screens out most of a large network.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
+from clearwell.response.plume_kernel import STAGNANT_M3S
 from clearwell.response.problem import Problem
 from clearwell.response.situation import STEP_S
 from clearwell.response.timetable import Actions
 from clearwell.transport import backward, build_operator
 
 
+class Outlook(NamedTuple):
+    promise: np.ndarray
+    sway: np.ndarray  # per pump: the share of the plume that is in the pressure zones at its two ends
+    running: np.ndarray  # per device and period: the share of the time in which water passes
+
+
 def promise(problem: Problem, actions: Actions) -> np.ndarray:
     """Per device and period, as a share of the harm under these actions."""
-    flows, settings, timetable = _Flows(problem, actions), problem.settings, problem.timetable
+    return _promise(problem, _Flows(problem, actions))
+
+
+def outlook(problem: Problem, actions: Actions) -> Outlook:
+    from scipy.sparse import coo_array  # slow to import, and not every command needs it
+    from scipy.sparse.csgraph import connected_components
+
+    flows, network = _Flows(problem, actions), problem.incident.network
+    ends = network.link_start[network.pipes], network.link_end[network.pipes]
+    zone = connected_components(coo_array((np.ones(len(ends[0])), ends), (network.node_count,) * 2))[1]
+    dirty = np.bincount(zone, (flows.mg_l > problem.settings.threshold_mg_l).sum(axis=0))
+    share = dirty / max(dirty.sum(), 1)
+    suction, delivery = zone[flows.upstream[1][0]], zone[flows.downstream[1][0]]
+    sway = share[suction] + share[delivery] * (suction != delivery)
+    running = (
+        (np.abs(flows.m3s) > STAGNANT_M3S).T.astype(float)
+        @ flows.within
+        / np.maximum(flows.within.sum(axis=0), 1)
+    )
+    return Outlook(_promise(problem, flows), sway, running)
+
+
+def _promise(problem: Problem, flows: "_Flows") -> np.ndarray:
+    settings, timetable = problem.settings, problem.timetable
     mg_l, node_weights = flows.mg_l, problem.scale.node_weights
     if settings.objective == "mass":
         weights, left_weight = flows.operator.consumed_m3 * node_weights, settings.left_charge
@@ -26,11 +58,8 @@ def promise(problem: Problem, actions: Actions) -> np.ndarray:
     # Clean water that joins the plume drives it as much as the plume's own does.
     taken_mg_l = np.maximum(mg_l[flows.upstream], mg_l[flows.downstream])
     harm = taken_mg_l * flows.effect(weights, left_weight) / max(whole, 1e-12)
-    step_start_s = np.asarray(flows.operator.times_s)[:, None] - STEP_S
-    harm *= step_start_s >= np.array([switch.ready_s for switch in timetable.switches])
-    edges_s = np.array(timetable.edges_s)
-    within = (edges_s[:-1] <= step_start_s) & (step_start_s < edges_s[1:])
-    return np.maximum(harm.T @ within, 0.0)
+    harm *= flows.step_start_s >= np.array([switch.ready_s for switch in timetable.switches])
+    return np.maximum(harm.T @ flows.within, 0.0)
 
 
 def leverage(problem: Problem, actions: Actions) -> np.ndarray:
@@ -51,6 +80,9 @@ class _Flows:
         self.operator = build_operator(network, hydraulics, step_s=STEP_S)
         readings = np.minimum(course.times_s.searchsorted(self.operator.times_s), len(course.period))
         self.mg_l, self.left_g = course.mg_l[readings], course.left_g
+        self.step_start_s = np.asarray(self.operator.times_s)[:, None] - STEP_S
+        edges_s = np.array(problem.timetable.edges_s)
+        self.within = (edges_s[:-1] <= self.step_start_s) & (self.step_start_s < edges_s[1:])  # by period
 
         hydrant = problem.timetable.is_hydrant
         nodes = np.array([network.node_index[s.id] if s.device == "hydrant" else 0 for s in switches], int)
@@ -59,12 +91,12 @@ class _Flows:
             np.where(hydrant, nodes, ends[links]) for ends in (network.link_start, network.link_end)
         )
         through_links = hydraulics.flow_m3s[:, links][course.period[readings - 1]]
-        self._m3s = np.where(hydrant, [s.flow_lps / 1000 for s in switches], through_links)
+        self.m3s = np.where(hydrant, [s.flow_lps / 1000 for s in switches], through_links)
         steps = np.arange(len(readings))[:, None]
-        self.upstream = steps, np.where(self._m3s >= 0, start, end)
-        self.downstream = steps, np.where(self._m3s >= 0, end, start)
+        self.upstream = steps, np.where(self.m3s >= 0, start, end)
+        self.downstream = steps, np.where(self.m3s >= 0, end, start)
 
     def effect(self, weights: np.ndarray, left_weight: float = 0.0) -> np.ndarray:
         """What one mg/L in each device's water, in each step, adds to the weighted sum of concentrations."""
         influence = backward(self.operator, (), weights=weights, left_weight=left_weight)
-        return np.abs(self._m3s) * influence.per_g_s[:, :, 0][self.downstream]
+        return np.abs(self.m3s) * influence.per_g_s[:, :, 0][self.downstream]

@@ -76,7 +76,8 @@ def _race(
         islands = [island._replace(members=members) for island, _, _ in results]
         within_cap += [best for _, best, _ in results]
 
-    grids, found = _grids(within_cap) or early, []
+    grids = _grids(within_cap) or early
+    found: list[Found] = []
     for stage, share in STAGES:
         starts = list(islice(cycle(grids[: 1 if share == 1 else count]), count))
         found = anneal(problem, starts, stage, effort.part(share), workers, random, grids[:4]) or found
