@@ -2,10 +2,10 @@
 
     python benchmarks/response_scale.py [--networks Net3,L-TOWN,Net6,BWSN_Network_2] [--ga-factor 10]
 
-Each network gets a seeded incident, found by source location, and seeded devices: a tenth of the junctions as
-hydrants and a tenth of the pipes as valves (at least 30 of each), and every pump. All live safeguards are on.
-The search has what source location leaves of the deadline; the GA has `--ga-factor` times the whole of it.
-In full this takes 50 minutes; with `--ga-factor 0`, five.
+Each network gets a seeded incident, and seeded devices: a tenth of the junctions as hydrants and a tenth of the
+pipes as valves (at least 30 of each), and every pump. All live safeguards are on. What is timed is the daemon's
+whole solve: source location, search, verification and forecast, with the search time that `clearwell init`
+proposes. The GA has `--ga-factor` times the deadline. In full this takes 50 minutes; with `--ga-factor 0`, five.
 """
 
 import argparse
@@ -17,10 +17,14 @@ import numpy as np
 import source_location
 
 from clearwell.network.model import LinkKind
-from clearwell.response.planner import Budget, Situation, plan_response, warm_up
 from clearwell.response.settings import ResponseSettings
-from clearwell.source.locate import locate
-from clearwell.source.settings import SourceSettings
+from clearwell.service.flowing import flow, new_water
+from clearwell.service.jobs import Finding, IncidentQuestion, Present
+from clearwell.service.packing import pack_evidence, pack_state
+from clearwell.service.solve import warm_up
+from clearwell.service.solve_incident import solve_incident
+from clearwell.site import Site
+from clearwell.survey.proposal import first_plan_s
 from clearwell.times import DAY, HOUR
 from clearwell_adapters.cli.output import print_table
 from clearwell_adapters.epanet.model import EpanetModel
@@ -32,7 +36,6 @@ NETWORKS = {  # file, sensors, deadline in seconds
     "Net6": ("wntr:Net6.inp", "20", 120),
     "BWSN_Network_2": ("epyt:asce-tf-wdst/BWSN_Network_2.inp", "20", 120),
 }
-SLACK = 0.97  # of the deadline, given to the planner
 
 
 def seeded_devices(network, seed):
@@ -59,60 +62,68 @@ def seeded_incident(model, sensors, seed):
     raise SystemExit("no incident is detected while it lasts")
 
 
-def saving(plan):
-    return f"{1 - plan.expected.remaining_kg / max(plan.no_action.remaining_kg, 1e-9):.1%}"
+def question_at_alarm(model, site, incident, seed):
+    """What the daemon asks its solver. Its twin has followed the day before."""
+    now_s = incident.alarm_s
+    start = model.simulate(model.initial_state(model.origin_s), now_s - DAY).end
+    day = flow(model, site, start, new_water(model.network, site), now_s, (), (), 1.0)
+    state, water = pack_state(day.hydraulics.end), day.water.to_dict()
+    return IncidentQuestion(
+        present=Present(state=state, water=water, decay_scale=1, demand_factors=None, doses=[]),
+        finding=Finding(history_start=pack_state(start)),
+        locate_from=pack_state(start),
+        checkpoints=[],
+        evidence=pack_evidence({}, [item for item in incident.evidence if item.time_s <= now_s]),
+        pinned=None,
+        past_actions=[],
+        current_actions=[],
+        unavailable=[],
+        stuck=[],
+        takes_effect_s=now_s,
+        seconds=first_plan_s(model.network),
+        evaluations=None,
+        seed=seed,
+    )
+
+
+def outcome(answer):
+    """Plans tried, and the share saved."""
+    plan, usual = (
+        answer.details[case]["mass_kg"] + answer.details[case]["left_kg"]
+        for case in ("expected", "no_action")
+    )
+    return answer.details["explanation"]["evaluations"], f"{1 - plan / max(usual, 1e-9):.1%}"
 
 
 def measure(name, options, workers):
     file, sensors, deadline_s = NETWORKS[name]
-    deadline_s *= options.deadline_factor
     model = EpanetModel.open(file)
-    settings, incident = (
-        seeded_devices(model.network, options.seed),
-        seeded_incident(model, sensors, options.seed),
-    )
-    now_s = incident.alarm_s
-    start = model.simulate(model.initial_state(model.origin_s), now_s - DAY).end
-    present = model.simulate(start, now_s).end  # a daemon's twin has both states before the alarm
-    evidence = [item for item in incident.evidence if item.time_s <= now_s]
-    asked = model, start, now_s, (), evidence, source_location.CHEMISTRY, SourceSettings()
-    if name == options.networks[0]:  # a running daemon has its kernels loaded
-        locate(*asked)
-        warm_up(model)
+    site = Site(site="city", response=seeded_devices(model.network, options.seed))
+    question = question_at_alarm(model, site, seeded_incident(model, sensors, options.seed), options.seed)
+    warm_up(site, model)
 
     alarm = time.monotonic()
-    situation = Situation(start, (), now_s, locate(*asked).hypotheses, present=present)
-    located_s = time.monotonic() - alarm
-    budget = Budget(SLACK * deadline_s - located_s, seed=options.seed)
-    plan = plan_response(model, situation, settings, budget, time.monotonic, workers)
-    planned_s = time.monotonic() - alarm
-    row = [
-        name,
-        f"{located_s:.1f}",
-        f"{planned_s:.1f}",
-        f"{deadline_s:g}",
-        plan.explanation.evaluations,
-        saving(plan),
-    ]
-    print(*row, plan.explanation.summary, file=sys.stderr)
+    answer = solve_incident(question, question.takes_effect_s, site, model, time.monotonic, workers)
+    row = [name, f"{time.monotonic() - alarm:.1f}", deadline_s, *outcome(answer)]
+    print(*row, answer.details["explanation"]["summary"], file=sys.stderr)
     if not options.ga_factor:
         return [*row, "", ""]
-    budget = Budget(options.ga_factor * deadline_s, seed=options.seed)
-    genetic = settings.model_copy(update={"method": "ga"})
-    peer = plan_response(model, situation, genetic, budget, time.monotonic, workers)
-    return [*row, peer.explanation.evaluations, saving(peer)]
+    site = site.model_copy(update={"response": site.response.model_copy(update={"method": "ga"})})
+    question = question.model_copy(update={"seconds": options.ga_factor * deadline_s})
+    peer = solve_incident(question, question.takes_effect_s, site, model, time.monotonic, workers)
+    print(name, "GA", *outcome(peer), file=sys.stderr)
+    return [*row, *outcome(peer)]
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--networks", type=lambda text: text.split(","), default=list(NETWORKS))
     parser.add_argument("--ga-factor", type=float, default=10, help="0 leaves the GA out")
-    parser.add_argument("--deadline-factor", type=float, default=1)
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     with open_workers() as workers:
         rows = [measure(name, options, workers) for name in options.networks]
-    header = ["network", "located s", "plan s", "target s", "tried", "saved", "GA tried", "GA saved"]
+    header = ["network", "plan s", "target s", "tried", "saved", "GA tried", "GA saved"]
     print_table("Saved: of the contaminant consumed or left with no action", header, rows)
     own, worker = (
         resource.getrusage(who).ru_maxrss / 2**20 for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)

@@ -224,7 +224,7 @@ class EpanetModel:
         return converged
 
     def _ration_trials(self, unstable: bool) -> None:
-        """Valves that flipped through all of one step's trials go on flipping, so EPANET may fix them sooner."""
+        """Valves that flipped through all of a step's trials go on flipping: EPANET may fix them sooner."""
         self._unstable = unstable
         self._project.call("setoption", codes.TRIALS, _TRIALS_WHILE_UNSTABLE if unstable else self._trials)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from clearwell.network.chemistry import Chemistry
 from clearwell.network.hydraulics import METRES_PER_BAR
+from clearwell.network.model import Network
 from clearwell.network.supply import HydraulicSettings
 from clearwell.placement.ensemble import simulate_events
 from clearwell.placement.events import draw_events
@@ -36,7 +37,12 @@ class Proposal:
     full_supply_pressure_m: float
     min_pressure_bar: float
     max_pressure_bar: float
-    first_plan_s: int
+    first_plan_s: float
+
+
+def first_plan_s(network: Network) -> float:
+    """Enough for some tens of evaluations on two cores. Revisions improve the plan later."""
+    return min(max(1.5, round(network.node_count / 70)), 70)
 
 
 def propose_site(
@@ -74,5 +80,5 @@ def propose_site(
         full_supply_pressure_m=min(HydraulicSettings().full_supply_pressure_m, floor(lowest_m)),
         min_pressure_bar=min(Limits().min_pressure_bar, floor(10 * lowest_m / METRES_PER_BAR) / 10),
         max_pressure_bar=max(Limits().max_pressure_bar, ceil(2 * (highest_bar + _PRESSURE_HEADROOM_BAR)) / 2),
-        first_plan_s=min(max(2, round(network.node_count / 60)), 60),
+        first_plan_s=first_plan_s(network),
     )
