@@ -87,8 +87,8 @@ def main():
     options = parser.parse_args()
 
     site = open_site(shipped_config("net3-response.yaml"))
-    warm_up(site.model)
-    with open_workers() as workers:
+    with open_workers(warm_for=site.model) as workers:
+        warm_up(site.model)
         results = [run_row(site, row, options, workers) for row in options.rows]
     header = ["case", "no action", *options.methods, "to beat"]
     print_table("Mass in kg, or node-steps", header, [cells for cells, _ in results])

@@ -2,10 +2,11 @@
 
     python benchmarks/response_scale.py [--networks Net3,L-TOWN,Net6,BWSN_Network_2] [--ga-factor 10]
 
-Each network gets a seeded incident, and seeded devices: a tenth of the junctions as hydrants and a tenth of the
-pipes as valves (at least 30 of each), and every pump. All live safeguards are on. What is timed is the daemon's
-whole solve: source location, search, verification and forecast, with the search time that `clearwell init`
-proposes. The GA has `--ga-factor` times the deadline. In full this takes 50 minutes; with `--ga-factor 0`, five.
+Each network gets a seeded incident, and seeded devices: a tenth of the junctions as hydrants and a tenth of
+the pipes as valves (at least 30 of each), and every pump. All live safeguards are on. What is timed is the
+daemon's whole solve: source location, search, verification and forecast, with the search time that
+`clearwell init` proposes. The GA has `--ga-factor` times the deadline. In full this takes 50 minutes; with
+`--ga-factor 0`, six.
 """
 
 import argparse
@@ -36,6 +37,7 @@ NETWORKS = {  # file, sensors, deadline in seconds
     "Net6": ("wntr:Net6.inp", "20", 120),
     "BWSN_Network_2": ("epyt:asce-tf-wdst/BWSN_Network_2.inp", "20", 120),
 }
+WORKERS_START_S = 5  # a daemon has been running when its alarm comes
 
 
 def seeded_devices(network, seed):
@@ -95,23 +97,22 @@ def outcome(answer):
     return answer.details["explanation"]["evaluations"], f"{1 - plan / max(usual, 1e-9):.1%}"
 
 
-def measure(name, options, workers):
-    file, sensors, deadline_s = NETWORKS[name]
-    model = EpanetModel.open(file)
-    site = Site(site="city", response=seeded_devices(model.network, options.seed))
-    question = question_at_alarm(model, site, seeded_incident(model, sensors, options.seed), options.seed)
+def measure(name, model, seed, options, workers):
+    _, sensors, deadline_s = NETWORKS[name]
+    site = Site(site="city", response=seeded_devices(model.network, seed))
+    question = question_at_alarm(model, site, seeded_incident(model, sensors, seed), seed)
     warm_up(site, model)
 
     alarm = time.monotonic()
     answer = solve_incident(question, question.takes_effect_s, site, model, time.monotonic, workers)
-    row = [name, f"{time.monotonic() - alarm:.1f}", deadline_s, *outcome(answer)]
+    row = [name, seed, f"{time.monotonic() - alarm:.1f}", deadline_s, *outcome(answer)]
     print(*row, answer.details["explanation"]["summary"], file=sys.stderr)
     if not options.ga_factor:
         return [*row, "", ""]
     site = site.model_copy(update={"response": site.response.model_copy(update={"method": "ga"})})
     question = question.model_copy(update={"seconds": options.ga_factor * deadline_s})
     peer = solve_incident(question, question.takes_effect_s, site, model, time.monotonic, workers)
-    print(name, "GA", *outcome(peer), file=sys.stderr)
+    print(name, seed, "GA", *outcome(peer), file=sys.stderr)
     return [*row, *outcome(peer)]
 
 
@@ -119,11 +120,14 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--networks", type=lambda text: text.split(","), default=list(NETWORKS))
     parser.add_argument("--ga-factor", type=float, default=10, help="0 leaves the GA out")
-    parser.add_argument("--seed", type=int, default=0)
-    options = parser.parse_args()
-    with open_workers() as workers:
-        rows = [measure(name, options, workers) for name in options.networks]
-    header = ["network", "plan s", "target s", "tried", "saved", "GA tried", "GA saved"]
+    parser.add_argument("--seeds", type=int, nargs="+", default=[0], help="an incident and devices for each")
+    options, rows = parser.parse_args(), []
+    for name in options.networks:
+        model = EpanetModel.open(NETWORKS[name][0])
+        with open_workers(warm_for=model) as workers:
+            time.sleep(WORKERS_START_S)
+            rows += [measure(name, model, seed, options, workers) for seed in options.seeds]
+    header = ["network", "seed", "plan s", "target s", "tried", "saved", "GA tried", "GA saved"]
     print_table("Saved: of the contaminant consumed or left with no action", header, rows)
     own, worker = (
         resource.getrusage(who).ru_maxrss / 2**20 for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)

@@ -29,11 +29,11 @@ def serve(pipe: Connection) -> None:
 
     with contextlib.suppress(EOFError, ConnectionError):
         config, model = pickle.loads(pipe.recv_bytes())
-        with open_workers(config.workers) as workers:
-            try:
-                warm_up(config, model)
-            except Exception:  # a real job may still work, or will say why not
-                log.exception("warm_up_failed")
+        try:
+            warm_up(config, model)
+        except Exception:  # a real job may still work, or will say why not
+            log.exception("warm_up_failed")
+        with open_workers(config.workers, warm_for=model) as workers:
             pipe.send(READY)
             while True:
                 job = pipe.recv()

@@ -62,6 +62,13 @@ class LocalWorkers:
             job.pending.clear()
         return [results[index] for index in range(len(tasks))]
 
+    def rehearse(self, function: Callable[[Shared, None], object], shared: Shared) -> None:
+        """Start every process and run this once in each, without waiting for them."""
+        packed = pack(shared)
+        self._members += [_Member() for _ in range(self.count - 1 - len(self._members))]
+        for member in self._members:
+            member.jobs.put(_Job(function, packed, deque([(0, None)])))
+
     @property
     def process_ids(self) -> list[int]:
         return [member.process.pid for member in self._members if member.process]

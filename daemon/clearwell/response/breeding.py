@@ -6,11 +6,13 @@ at a time never loses it. So a start closes too many, and the climb opens those 
 
 import math
 from collections.abc import Hashable, Sequence
+from copy import deepcopy
 from random import Random
 from typing import NamedTuple
 
 import numpy as np
 
+from clearwell.ports import Workers
 from clearwell.response.climbing import WORTHWHILE, Climber, Experience
 from clearwell.response.descent import Found
 from clearwell.response.effort import Allowance, Effort
@@ -23,6 +25,7 @@ SWEPT_LINKS, SWEPT_HYDRANTS = 24, 40
 CLOSED_AT_RANDOM, CLOSED_BESIDE_A_SEED = (0.3, 0.6), (0.0, 0.3)  # ranges of the share of the valves
 SWAP, MUTATION = 0.25, 0.35  # shares of the offspring
 RUIN, NEW_VALVES = 0.5, 4  # in a mutation: the share of closed valves opened, and how many others are tried
+MOST_BARREN = 50  # offspring in a row with nothing new in them: there is no more to find
 ALIKE = 4  # plans that differ in so few states of valves and pumps compete for one place
 GOOD, HOPEFUL = 0.4, 0.2  # `_margin`s from the best: to keep a place, and for hydrants to be swept too
 
@@ -41,18 +44,32 @@ class Island(NamedTuple):
     experience: Experience
 
 
-def breed(problem: Problem, task: tuple[Island, Era, int, Allowance]) -> tuple[Island, Found, int]:
-    """The island after an era, its best plan within the cap, and the evaluations spent."""
+def breed(
+    problem: Problem, islands: list[Island], era: Era, effort: Effort, workers: Workers, random: Random
+) -> tuple[list[Island], list[Found]]:
+    """The islands after an era, each with the members of all; and each one's best sketch within the cap."""
+    allowance = effort.shared_by(len(islands), workers)
+    results = workers.map(
+        _live, problem, [(each, era, random.getrandbits(64), allowance) for each in islands]
+    )
+    effort.spend(sum(spent for _, _, spent in results))
+    members = [grid for island, _, _ in results for grid in island.members]
+    return [island._replace(members=members) for island, _, _ in results], [best for _, best, _ in results]
+
+
+def _live(problem: Problem, task: tuple[Island, Era, int, Allowance]) -> tuple[Island, Found, int]:
     island, era, seed, allowance = task
     effort = allowance.begin()
     if not effort.affords():
         return island, Found(math.inf, problem.timetable.blank()), 0
-    population = Population(problem, island, era, effort, Random(seed))
-    while effort.affords():
+    population = Population(
+        problem, island._replace(experience=deepcopy(island.experience)), era, effort, Random(seed)
+    )
+    barren = 0
+    while effort.affords() and barren < MOST_BARREN:
         spent = effort.spent
         population.add_one()
-        if effort.spent == spent:
-            effort.spend()
+        barren = 0 if effort.spent > spent else barren + 1
     members = [member.grid for member in population.members]
     after = Island(members, population.seeds, population.climber.experience)
     return after, population.climber.best_within_cap, effort.spent

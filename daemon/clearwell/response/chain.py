@@ -11,7 +11,7 @@ import numpy as np
 
 from clearwell.response.descent import Found
 from clearwell.response.effort import Allowance, Effort
-from clearwell.response.moves import Mover, within_cap
+from clearwell.response.moves import Mover
 from clearwell.response.problem import Problem
 from clearwell.response.promise import promise
 from clearwell.response.sketch import Sketcher
@@ -28,7 +28,6 @@ class Stage(NamedTuple):
     hot: float
     cold: float
     level_tolerance_m: float
-    exact: bool = False  # moves that the sketch favours are assessed in full: near the end, a percent decides
 
 
 class Leg(NamedTuple):
@@ -40,21 +39,17 @@ class Leg(NamedTuple):
 
 
 class Chain:
-    """Sketches steer the walk. Its best plan is assessed in full now and then, and only that counts."""
+    """Moves that the sketch favours are assessed in full, and EPANET replays the best plan now and then."""
 
     def __init__(self, problem: Problem, leg: Leg, effort: Effort) -> None:
         self.problem, self.stage, self.random, self.effort = problem, leg.stage, Random(leg.seed), effort
         self.sketcher = Sketcher(problem, leg.stage.level_tolerance_m, effort.spend)
-        self._settled: dict[bytes, float] = {}  # costs that overrule the sketch
+        self._settled: dict[bytes, float] = {}  # costs assessed in full
         self._errors = deque([0.0], maxlen=30)  # of the sketch, in what a move changes
         self._refusals: dict[int, float] = defaultdict(float)
         self._confirm_s = 0.0
-        start = self._fitted(leg.start)
-        cost = (
-            self._assessed(start, math.inf) if leg.stage.exact else self.sketcher.sketch(start, math.inf).cost
-        )
-        self.here = self.best = self._last_safe = Found(cost, start)
-        self.confirmed = Found(math.inf, start)
+        self.here = self.best = Found(self._assessed(leg.start, math.inf), leg.start)
+        self.confirmed = Found(math.inf, leg.start)
         self._unconfirmed = True
 
     def cool(self, donors: Sequence[Grid]) -> None:
@@ -123,8 +118,6 @@ class Chain:
     def _cost(self, grid: Grid, bar: float) -> float:
         if (settled := self._settled.get(grid.tobytes())) is not None:
             return settled
-        if not self.stage.exact:
-            return self.sketcher.sketch(grid, bar).cost
         there, here = (self.sketcher.sketch(each, -math.inf).cost for each in (grid, self.here.grid))
         if math.isinf(here) or math.isinf(self.here.cost):
             return self._assessed(grid, bar)
@@ -142,33 +135,12 @@ class Chain:
         return cost
 
     def _confirm(self) -> None:
-        if not self._unconfirmed:
+        if not self._unconfirmed or math.isinf(self.best.cost):
             return
         self._unconfirmed, grid, began = False, self.best.grid, self.effort.elapsed
         actions = self.problem.timetable.actions(grid)
-        assessment = self.problem.assess(actions, fine=True)
-        cost = self.problem.reported_cost(actions, assessment) if self.stage.exact else assessment.cost
+        cost = self.problem.reported_cost(actions, self.problem.assess(actions, fine=True, bar=-math.inf))
         self._confirm_s = self.effort.elapsed - began
         self.effort.spend()
         if cost < self.confirmed.cost:
             self.confirmed = Found(cost, grid)
-        if math.isfinite(cost):
-            self._last_safe = self.best
-        elif math.isfinite(self.confirmed.cost):  # safe only at the coarse step: go back
-            self._settled[grid.tobytes()] = math.inf
-            self.here = self.best = self._last_safe
-        else:
-            self.best = Found(math.inf, grid)
-
-    def _fitted(self, grid: Grid) -> Grid:
-        """A plan past the cap, less the devices that it misses least."""
-        if self._size(grid) <= self.problem.max_operations:
-            return grid
-        sketcher = Sketcher(self.problem.relaxed(), self.stage.level_tolerance_m, self.effort.spend)
-        worth = np.full(len(grid), math.inf)
-        for row in np.flatnonzero(grid.any(axis=1)):
-            if self.effort.progress < 0.5:
-                fewer = grid.copy()
-                fewer[row] = 0
-                worth[row] = sketcher.sketch(fewer, -math.inf).cost
-        return within_cap(self.problem, grid.copy(), worth, hydrants_first=False)

@@ -42,14 +42,12 @@ def refilled(problem: Problem, grid: Grid, promise: np.ndarray, share: float = 1
     return changed
 
 
-def within_cap(
-    problem: Problem, grid: Grid, worth: np.ndarray, keep: int = -1, hydrants_first: bool = True
-) -> Grid:
-    """Free the devices of least worth until the operations are few enough."""
+def within_cap(problem: Problem, grid: Grid, worth: np.ndarray, keep: int) -> Grid:
+    """Free the devices of least worth, hydrants first, until the operations are few enough."""
     timetable = problem.timetable
     while len(timetable.actions(grid)) > problem.max_operations:
         rows = [row for row in np.flatnonzero(grid.any(axis=1)).tolist() if row != keep] or [keep]
-        grid[min(rows, key=lambda row: (hydrants_first and not timetable.is_hydrant[row], worth[row]))] = 0
+        grid[min(rows, key=lambda row: (not timetable.is_hydrant[row], worth[row]))] = 0
     return grid
 
 

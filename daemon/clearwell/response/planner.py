@@ -11,7 +11,7 @@ from clearwell.response.incident import Incident
 from clearwell.response.limits import Breach
 from clearwell.response.plan import Contribution, ResponsePlan
 from clearwell.response.problem import Problem
-from clearwell.response.promise import promise
+from clearwell.response.promise import outlook
 from clearwell.response.prune import contributions, prune
 from clearwell.response.search import search
 from clearwell.response.settings import Method, ResponseSettings
@@ -62,7 +62,7 @@ def warm_up(simulator: Simulator) -> None:
     problem = Problem(
         Incident(simulator, Situation(start, (), start.time_s, [(source, 1.0)]), briefly), (), set()
     )
-    promise(problem, ())
+    outlook(problem, ())
 
 
 class Cycle:

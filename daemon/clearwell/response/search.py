@@ -17,7 +17,9 @@ from clearwell.response.problem import Problem
 from clearwell.response.survey import survey
 from clearwell.response.timetable import Grid
 
-DESCENT, POLISH_FROM, RACE_FROM = 200, 60, 2000  # evaluations
+DESCENT, BREED_FROM, RACE_FROM = 200, 150, 2000  # evaluations
+DESCENT_SHARE = 0.4  # of a budget that is large enough to breed with, but not to race
+SKETCH_PACE = 2.0  # sketches in the time that the descent takes for one plan
 AN_ISLAND, MOST_ISLANDS = 20_000, 32  # evaluations for each
 
 # Each with its share of the effort that is left when it begins.
@@ -27,25 +29,29 @@ ERAS = (
     (Era(population=5, kin=4, founding=0.0, newcomers=0.0, level_tolerance_m=0.3), 0.3),
 )
 STAGES = (
-    (Stage(hot=0.2, cold=0.04, level_tolerance_m=0.2, exact=True), 0.6),
-    (Stage(hot=0.1, cold=0.01, level_tolerance_m=0.2, exact=True), 1.0),
+    (Stage(hot=0.2, cold=0.04, level_tolerance_m=0.2), 0.6),
+    (Stage(hot=0.1, cold=0.01, level_tolerance_m=0.2), 1.0),
 )
-POLISH = Stage(hot=0.1, cold=0.01, level_tolerance_m=0.05)
+BRIEF_ERA = Era(population=4, kin=4, founding=0.0, newcomers=0.0, level_tolerance_m=0.5)
 
 
 def search(problem: Problem, starts: list[Grid], effort: Effort, workers: Workers, seed: int) -> list[Grid]:
     """Plans that seem safe, best first."""
     random = Random(seed)
 
-    def affordable() -> float:
+    def affordable(pace: float = 1.0) -> float:
         if math.isinf(effort.seconds):
             return effort.evaluations
-        return min(effort.evaluations, effort.seconds * effort.spent / max(effort.elapsed, 1e-9))
+        return min(effort.evaluations, pace * effort.seconds * effort.spent / max(effort.elapsed, 1e-9))
+
+    def descended_enough() -> bool:
+        if affordable() >= RACE_FROM:
+            return effort.spent > DESCENT
+        return effort.progress > DESCENT_SHARE and affordable(SKETCH_PACE) >= BREED_FROM
 
     start = min(_assessed(problem, starts, effort, workers), key=lambda plan: plan.cost)
-    found = descend(
-        problem, start, effort, workers, lambda: effort.spent > DESCENT and affordable() >= RACE_FROM
-    )
+    found = descend(problem, start, effort, workers, descended_enough)
+    early = _grids(found)[:1]
     choices = np.repeat(problem.timetable.state_counts + 1, problem.timetable.shape[1]).tolist()
     if math.prod(choices) <= min(affordable(), RACE_FROM):  # so few plans that each can be tried
         every = [
@@ -53,28 +59,25 @@ def search(problem: Problem, starts: list[Grid], effort: Effort, workers: Worker
         ]
         found += _assessed(problem, every, effort, workers)
     elif affordable() >= RACE_FROM:
-        found += _race(problem, _grids(found)[:1], affordable(), effort, workers, random)
-    elif affordable() >= POLISH_FROM:
-        found += anneal(problem, 2 * _grids(found)[:1], POLISH, effort, workers, random)
+        found += _race(problem, early, affordable(), effort, workers, random)
+    elif affordable(SKETCH_PACE) >= BREED_FROM / 2:
+        islands = [Island(early, (), Experience()) for _ in range(2)]
+        _, bred = breed(problem, islands, BRIEF_ERA, effort.part(0.96), workers, random)
+        found += _assessed(problem, _grids(bred), effort, workers)
     return _grids(found)
 
 
 def _race(
     problem: Problem, early: list[Grid], evaluations: float, effort: Effort, workers: Workers, random: Random
 ) -> list[Found]:
+    """Populations side by side find the sets of valves; annealing then settles the detail."""
     count = 2 * round(min(max(evaluations / AN_ISLAND, 2), MOST_ISLANDS) / 2)
     seeds = survey(problem, effort.part(0.05), workers)
     islands = [Island(early, seeds[i::count], Experience()) for i in range(count)]
     within_cap: list[Found] = []
     for era, share in ERAS:
-        allowance = effort.part(share).shared_by(count, workers)
-        results = workers.map(
-            breed, problem, [(each, era, random.getrandbits(64), allowance) for each in islands]
-        )
-        effort.spend(sum(spent for _, _, spent in results))
-        members = [grid for island, _, _ in results for grid in island.members]
-        islands = [island._replace(members=members) for island, _, _ in results]
-        within_cap += [best for _, best, _ in results]
+        islands, bred = breed(problem, islands, era, effort.part(share), workers, random)
+        within_cap += bred
 
     grids = _grids(within_cap) or early
     found: list[Found] = []

@@ -76,8 +76,8 @@ def respond(
     situation = responding.scenario_situation(site.model, settings, source, without or [])
     budget = Budget(seconds or (None if evaluations else DEFAULT_SECONDS), evaluations, seed)
 
-    warm_up(site.model)
-    with open_workers(site.config.workers) as workers:
+    with open_workers(site.config.workers, warm_for=site.model) as workers:
+        warm_up(site.model)
         if front:
             from clearwell.response.front import plan_front
 
