@@ -39,7 +39,7 @@ class Leg(NamedTuple):
 
 
 class Chain:
-    """Moves that the sketch favours are assessed in full, and EPANET replays the best plan now and then."""
+    """Sketches steer the walk. What may be its best plan yet is assessed in full, and at times replayed."""
 
     def __init__(self, problem: Problem, leg: Leg, effort: Effort) -> None:
         self.problem, self.stage, self.random, self.effort = problem, leg.stage, Random(leg.seed), effort
@@ -118,13 +118,18 @@ class Chain:
     def _cost(self, grid: Grid, bar: float) -> float:
         if (settled := self._settled.get(grid.tobytes())) is not None:
             return settled
-        there, here = (self.sketcher.sketch(each, -math.inf).cost for each in (grid, self.here.grid))
-        if math.isinf(here) or math.isinf(self.here.cost):
+        offset = self.here.cost - self.sketcher.sketch(self.here.grid, -math.inf).cost
+        if not math.isfinite(offset):
             return self._assessed(grid, bar)
-        if (guess := self.here.cost + there - here) >= bar + median(self._errors):
-            return guess
+        guess = self.sketcher.sketch(grid, bar - offset).cost + offset
+        if guess >= min(bar, self.best.cost) + median(self._errors):
+            return max(guess, self.best.cost)
         if math.isfinite(cost := self._assessed(grid, bar)):
             self._errors.append(abs(cost - guess))
+        elif (
+            self.here.grid.tobytes() not in self._settled
+        ):  # the walk may have strayed where only sketches are safe
+            self.here = self.best
         return cost
 
     def _assessed(self, grid: Grid, bar: float) -> float:
