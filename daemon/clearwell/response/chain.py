@@ -17,7 +17,7 @@ from clearwell.response.promise import promise
 from clearwell.response.sketch import Sketcher
 from clearwell.response.timetable import Grid
 
-RANK_EVERY, CONFIRM_EVERY = 200, 120  # evaluations
+RANK_EVERY, CONFIRM_EVERY = 500, 120  # evaluations
 HYDRANT_SHARE = 0.5  # of the moves
 MAX_REPEATS = 500  # moves in a row to plans already seen: there are no others near
 
