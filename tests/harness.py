@@ -27,8 +27,9 @@ from paho.mqtt.properties import Properties
 from prometheus_client.parser import text_string_to_metric_families
 
 from clearwell.times import rfc3339
+from clearwell_adapters.demo.broker import free_port
 from clearwell_adapters.store.history import History
-from tests.support import CLEARWELL, ROOT, free_port, program, wait_for
+from tests.support import CLEARWELL, ROOT, program, wait_for
 
 START_S = 1767571200  # Monday 2026-01-05, 00:00 UTC
 SENSORS = ("143", "181", "201", "217", "255")

@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import socket
 import subprocess
 import sys
 import time
@@ -36,12 +35,6 @@ def public_data(name):
 def clearwell(*arguments, **options):
     command = [*CLEARWELL, *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, timeout=600, **options)
-
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
 
 
 def wait_for(condition, what, seconds=180, every_s=0.05):

@@ -1,5 +1,6 @@
 """The base of every config section, and id types that are checked against the network."""
 
+from collections import Counter
 from collections.abc import Callable
 from typing import Annotated, Any, Literal, get_args, get_origin
 
@@ -45,10 +46,22 @@ class UnknownKeyError(ValueError):
 class Listed(Settings):
     """An entry of a list that may be written as its bare id."""
 
+    id: str
+
     @model_validator(mode="before")
     @classmethod
     def _from_bare_id(cls, data: Any) -> Any:
         return {"id": data} if isinstance(data, str | int) else data
+
+
+def _each_once(entries: tuple[Listed, ...]) -> tuple[Listed, ...]:
+    for name, count in Counter(entry.id for entry in entries).items():
+        if count > 1:
+            raise ValueError(f"{name!r} is listed twice")
+    return entries
+
+
+EachOnce = AfterValidator(_each_once)
 
 
 def _known_to(find: Callable[[Network, str], int]) -> AfterValidator:

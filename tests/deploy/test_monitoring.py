@@ -9,7 +9,8 @@ from contextlib import ExitStack
 
 import yaml
 
-from tests.support import CLEARWELL, ROOT, free_port, program, wait_for
+from clearwell_adapters.demo.broker import free_port
+from tests.support import CLEARWELL, ROOT, program, wait_for
 
 PROMETHEUS = ROOT / "docker/prometheus"
 RULES = yaml.safe_load((PROMETHEUS / "rules.yml").read_text())["groups"][0]["rules"]

@@ -1,3 +1,4 @@
+import ctypes
 import pickle
 from datetime import datetime
 
@@ -9,6 +10,7 @@ from clearwell.network.actions import Action, Injection
 from clearwell.network.hydraulics import HydraulicState
 from clearwell.network.supply import HydraulicSettings
 from clearwell.times import DAY, HOUR
+from clearwell_adapters.epanet import toolkit
 from clearwell_adapters.epanet.model import EpanetModel
 from clearwell_adapters.epanet.toolkit import Project
 from tests.networks import random_town, shipped, with_section
@@ -185,3 +187,42 @@ def test_no_scratch_file_is_left_in_the_working_folder(tmp_path, monkeypatch):
     model = EpanetModel(random_town(0))
     model.replay(model.initial_state(0), HOUR)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_run_leaves_nothing_behind_for_the_next():
+    model = EpanetModel(shipped().text)
+    start, end_s = model.initial_state(model.origin_s), model.origin_s + 6 * HOUR
+    before = model.simulate(start, end_s)
+    held = [("hydrant", "204", "open", 20.0), ("valve", "111", "closed", 0.0), ("pump", "335", "off", 0.0)]
+    model.simulate(start, end_s, [Action(*each[:3], start.time_s, end_s + HOUR, each[3]) for each in held])
+    after = model.simulate(start, end_s)
+    assert np.array_equal(after.flow_m3s, before.flow_m3s) and not after.flushed_m3s.any()
+
+
+def test_the_optimised_library_gives_the_flows_of_epyts(monkeypatch):
+    plain = toolkit.package_folder("epyt") / "libraries/glnx/libepanet2.so"
+    if toolkit.library_path() == plain:
+        pytest.skip("owa-epanet has no build for this platform")
+
+    def flows():
+        model = EpanetModel(shipped().text)
+        return model.simulate(model.initial_state(model.origin_s), model.origin_s + DAY).flow_m3s
+
+    optimised = flows()
+    monkeypatch.setattr(toolkit, "library", lambda: ctypes.CDLL(str(plain)))
+    assert flows() == pytest.approx(optimised, abs=1e-7)
+
+
+def test_valves_that_flip_without_end_do_not_take_every_steps_trials(monkeypatch):
+    model = EpanetModel.open("epyt:asce-tf-wdst/BWSN_Network_2.inp")
+    start = model.simulate(model.initial_state(model.origin_s), model.origin_s + 26 * HOUR).end
+    trials, record = [], model._recorder.record
+
+    def counted():
+        trials.append(model._project.get_float("getstatistic", toolkit.codes.ITERATIONS))
+        record()
+
+    monkeypatch.setattr(model._recorder, "record", counted)
+    assert model.simulate(start, start.time_s + 2 * HOUR, step_s=900).converged
+    most, next_most = sorted(trials)[:-3:-1]
+    assert most > 200 and 40 < next_most <= 50

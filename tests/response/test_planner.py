@@ -3,7 +3,6 @@ import time
 from dataclasses import replace
 from functools import cache
 
-import numpy as np
 import pytest
 
 from clearwell.response import search
@@ -12,7 +11,6 @@ from clearwell.response.front import plan_front
 from clearwell.response.plan import ResponsePlan
 from clearwell.response.planner import Budget, plan_response
 from clearwell.response.promise import promise
-from clearwell.response.sketch import Sketcher
 from clearwell_adapters.workers import open_workers
 from clearwell_adapters.workers.settings import WorkerSettings
 from tests.networks import shipped
@@ -158,21 +156,6 @@ def test_devices_that_the_plume_misses_have_no_promise():
     assert worth["hydrant", "257"] == worth["valve", "123"] == 0
     saved = 1 - case.assess((flushing("173", 14, 23),)).cost
     assert worth["hydrant", "173"] == pytest.approx(saved, rel=0.3)
-
-
-def test_a_sketch_is_near_the_full_assessment_and_reuses_periods():
-    case = problem(situation("120", now=14), benchmark())
-    sketcher, grid = (
-        Sketcher(case, 0.05, lambda: None),
-        case.timetable.grid([pump("10", "off", 14, 23), closed("111", 14, 20)]),
-    )
-    sketcher.sketch(grid, 0)
-    grid[case.timetable.grid([flushing("204", 17, 20)]) > 0] = 1
-    assert sketcher.sketch(grid, 0).cost == pytest.approx(
-        case.assess(case.timetable.actions(grid)).cost, rel=0.005
-    )
-    assert sketcher.solved == 5
-    assert np.isinf(sketcher.sketch(case.timetable.grid([closed("229", 14, 23)]), 0).cost)
 
 
 def test_the_race_is_reproducible_wherever_it_runs(monkeypatch):

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from clearwell.survey.connectivity import cut_off_by
+from clearwell.network.connectivity import cut_off_by
 from clearwell.survey.normal import NormalDays
 from clearwell_adapters.cli.commands.init import init
 from clearwell_adapters.config.load import open_site

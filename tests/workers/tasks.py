@@ -23,3 +23,7 @@ def refuse_three(_shared, number):
     if number == 3:
         raise ValueError("three")
     return number
+
+
+def sign_in(folder, _):
+    (folder / str(os.getpid())).touch()

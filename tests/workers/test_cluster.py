@@ -11,11 +11,12 @@ import pytest
 from distributed import Client
 
 from clearwell.ports import InProcess
+from clearwell_adapters.demo.broker import free_port
 from clearwell_adapters.workers import open_workers
 from clearwell_adapters.workers.cluster import ClusterWorkers
 from clearwell_adapters.workers.settings import WorkerSettings
 from tests.networks import shipped
-from tests.support import ROOT, free_port, wait_for
+from tests.support import ROOT, wait_for
 from tests.workers.tasks import level_after, own_process, refuse_three
 
 

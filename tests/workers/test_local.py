@@ -8,7 +8,7 @@ from clearwell.ports import InProcess
 from clearwell_adapters.workers.local import LocalWorkers
 from tests.networks import shipped
 from tests.support import wait_for
-from tests.workers.tasks import level_after, own_process, refuse_three
+from tests.workers.tasks import level_after, own_process, refuse_three, sign_in
 
 
 @pytest.fixture(scope="module")
@@ -44,3 +44,11 @@ def test_closing_ends_the_processes():
         (member,) = wait_for(lambda: workers.process_ids, "the process")
     with pytest.raises(ProcessLookupError):
         os.kill(member, 0)
+
+
+def test_a_rehearsal_runs_once_in_each_other_process(tmp_path):
+    with closing(LocalWorkers(3)) as workers:
+        workers.rehearse(sign_in, tmp_path)
+        wait_for(lambda: len(list(tmp_path.iterdir())) == 2, "both processes")
+        assert {int(path.name) for path in tmp_path.iterdir()} == set(workers.process_ids)
+        assert workers.map(refuse_three, None, [1, 2, 4]) == [1, 2, 4]

@@ -2,9 +2,9 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
-from clearwell.settings import Listed, NodeId, Settings
+from clearwell.settings import EachOnce, Listed, NodeId, Settings
 
 StationKind = Literal["flow_paced", "constant_mass"]
 
@@ -71,7 +71,7 @@ class SitingSettings(Settings):
 class BoosterSettings(Settings):
     """The least safe residual is the chemistry's minimum."""
 
-    stations: tuple[Station, ...] = ()
+    stations: Annotated[tuple[Station, ...], EachOnce] = ()
     safe_share: float = Field(0.99, gt=0, le=1)
     max_residual_mg_l: float = Field(4.0, gt=0)
     max_dose_mg_l: float = Field(4.0, gt=0)
@@ -83,16 +83,6 @@ class BoosterSettings(Settings):
     during_incident: Literal["adapt", "hold", "off"] = "adapt"
     thm: ThmSettings = ThmSettings()
     siting: SitingSettings = SitingSettings()
-
-    @field_validator("stations")
-    @classmethod
-    def _each_once(cls, stations: tuple[Station, ...]) -> tuple[Station, ...]:
-        seen: set[str] = set()
-        for station in stations:
-            if station.id in seen:
-                raise ValueError(f"station {station.id!r} is listed twice")
-            seen.add(station.id)
-        return stations
 
     @model_validator(mode="after")
     def _within_the_limits(self) -> "BoosterSettings":

@@ -6,7 +6,7 @@ from random import Random
 
 from clearwell.ports import Workers
 from clearwell.response.chain import Chain, Leg, Stage
-from clearwell.response.descent import Found
+from clearwell.response.descent import Found, by_cost
 from clearwell.response.effort import Effort
 from clearwell.response.problem import Problem
 from clearwell.response.timetable import Grid
@@ -28,7 +28,7 @@ def anneal(
     legs = [Leg(grid, stage, random.getrandbits(64), allowance, donors) for grid in starts]
     results = workers.map(walk, problem, legs)
     effort.spend(sum(spent for _, spent in results))
-    return sorted((best for best, _ in results if math.isfinite(best.cost)), key=lambda best: best.cost)
+    return sorted((best for best, _ in results if math.isfinite(best.cost)), key=by_cost)
 
 
 def walk(problem: Problem, leg: Leg) -> tuple[Found, int]:

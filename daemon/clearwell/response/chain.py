@@ -126,10 +126,8 @@ class Chain:
             return max(guess, self.best.cost)
         if math.isfinite(cost := self._assessed(grid, bar)):
             self._errors.append(abs(cost - guess))
-        elif (
-            self.here.grid.tobytes() not in self._settled
-        ):  # the walk may have strayed where only sketches are safe
-            self.here = self.best
+        elif self.here.grid.tobytes() not in self._settled:
+            self.here = self.best  # it may have strayed to where only sketches are safe
         return cost
 
     def _assessed(self, grid: Grid, bar: float) -> float:

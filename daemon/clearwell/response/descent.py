@@ -23,6 +23,10 @@ class Found(NamedTuple):
     grid: Grid
 
 
+def by_cost(plan: Found) -> float:
+    return plan.cost
+
+
 class Move(NamedTuple):
     row: int
     first: int

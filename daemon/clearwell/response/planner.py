@@ -22,6 +22,7 @@ from clearwell.response.verify import Verdict, verify, verify_no_action
 __all__ = ["Budget", "ResponsePlan", "Situation", "plan_response", "warm_up"]
 
 FINE_PRUNING_FROM = 4000  # evaluations of search; after fewer, pruning at the fine step would cost too much
+GRACE = 0.01  # of the time spent: how late the planner may be for a plan, when its best ones fail
 LEAST = 20  # evaluations that a search gets even when the deadline has passed: late is better than no plan
 
 
@@ -119,7 +120,7 @@ class Cycle:
 
         fine = self.effort.spent >= FINE_PRUNING_FROM
         for attempt, actions in enumerate(_fallbacks([timetable.actions(grid) for grid in grids])):
-            if attempt > 2 and self.effort.seconds < self.verify_s:
+            if attempt > 2 and self.effort.seconds + GRACE * self.effort.elapsed < self.verify_s:
                 break
             # The fine step is where a plan from the search is likeliest to fail.
             cost = problem.assess(actions, fine=True, bar=-math.inf).cost

@@ -27,12 +27,9 @@ def promise(problem: Problem, actions: Actions) -> np.ndarray:
 
 
 def outlook(problem: Problem, actions: Actions) -> Outlook:
-    from scipy.sparse import coo_array  # slow to import, and not every command needs it
-    from scipy.sparse.csgraph import connected_components
+    from clearwell.network.connectivity import pressure_zones  # scipy is slow to import
 
-    flows, network = _Flows(problem, actions), problem.incident.network
-    ends = network.link_start[network.pipes], network.link_end[network.pipes]
-    zone = connected_components(coo_array((np.ones(len(ends[0])), ends), (network.node_count,) * 2))[1]
+    flows, zone = _Flows(problem, actions), pressure_zones(problem.incident.network)
     dirty = np.bincount(zone, (flows.mg_l > problem.settings.threshold_mg_l).sum(axis=0))
     share = dirty / max(dirty.sum(), 1)
     suction, delivery = zone[flows.upstream[1][0]], zone[flows.downstream[1][0]]

@@ -11,7 +11,7 @@ from clearwell.response.annealing import anneal
 from clearwell.response.breeding import Era, Island, breed
 from clearwell.response.chain import Stage
 from clearwell.response.climbing import Experience
-from clearwell.response.descent import Found, descend
+from clearwell.response.descent import Found, by_cost, descend
 from clearwell.response.effort import Effort, assess_all
 from clearwell.response.problem import Problem
 from clearwell.response.survey import survey
@@ -49,7 +49,7 @@ def search(problem: Problem, starts: list[Grid], effort: Effort, workers: Worker
             return effort.spent > DESCENT
         return effort.progress > DESCENT_SHARE and affordable(SKETCH_PACE) >= BREED_FROM
 
-    start = min(_assessed(problem, starts, effort, workers), key=lambda plan: plan.cost)
+    start = min(_assessed(problem, starts, effort, workers), key=by_cost)
     found = descend(problem, start, effort, workers, descended_enough)
     early = _grids(found)[:1]
     choices = np.repeat(problem.timetable.state_counts + 1, problem.timetable.shape[1]).tolist()
@@ -79,8 +79,8 @@ def _race(
         islands, bred = breed(problem, islands, era, effort.part(share), workers, random)
         within_cap += bred
 
-    grids = _grids(within_cap) or early
-    found: list[Found] = []
+    found = _assessed(problem, _grids(within_cap), effort, workers, fine=True)
+    grids = _grids(found) or _grids(within_cap) or early
     for stage, share in STAGES:
         starts = list(islice(cycle(grids[: 1 if share == 1 else count]), count))
         found = anneal(problem, starts, stage, effort.part(share), workers, random, grids[:4]) or found
@@ -88,12 +88,14 @@ def _race(
     return found
 
 
-def _assessed(problem: Problem, grids: list[Grid], effort: Effort, workers: Workers) -> list[Found]:
-    results = assess_all(problem, [problem.timetable.actions(grid) for grid in grids], effort, workers)
+def _assessed(
+    problem: Problem, grids: list[Grid], effort: Effort, workers: Workers, fine: bool = False
+) -> list[Found]:
+    results = assess_all(problem, [problem.timetable.actions(grid) for grid in grids], effort, workers, fine)
     return [Found(result.cost, grid) for result, grid in zip(results, grids, strict=True)]
 
 
 def _grids(found: list[Found]) -> list[Grid]:
     """Each safe plan once, best first."""
     distinct = {plan.grid.tobytes(): plan for plan in found if math.isfinite(plan.cost)}
-    return [plan.grid for plan in sorted(distinct.values(), key=lambda plan: plan.cost)]
+    return [plan.grid for plan in sorted(distinct.values(), key=by_cost)]

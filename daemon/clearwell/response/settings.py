@@ -2,9 +2,9 @@
 
 from typing import Annotated, Literal
 
-from pydantic import AwareDatetime, Field, field_validator, model_validator
+from pydantic import AwareDatetime, Field, model_validator
 
-from clearwell.settings import ClosableLinkId, JunctionId, Listed, PumpId, Settings
+from clearwell.settings import ClosableLinkId, EachOnce, JunctionId, Listed, PumpId, Settings
 
 Objective = Literal["mass", "nodes", "recovery"]
 Method = Literal["search", "ga"]
@@ -14,7 +14,6 @@ LeadTime = Annotated[float, Field(ge=0, le=24 * 60)]
 
 
 class DeviceEntry(Listed):
-    id: str
     lead_time_min: LeadTime | None = None
     in_service: bool = True
 
@@ -61,9 +60,9 @@ class Scenario(Settings):
 
 
 class ResponseSettings(Settings):
-    hydrants: tuple[Hydrant, ...] = ()
-    valves: tuple[Valve, ...] = ()
-    pumps: tuple[Pump, ...] = ()
+    hydrants: Annotated[tuple[Hydrant, ...], EachOnce] = ()
+    valves: Annotated[tuple[Valve, ...], EachOnce] = ()
+    pumps: Annotated[tuple[Pump, ...], EachOnce] = ()
     hydrant_flow_lps: float = Field(3.473, gt=0)
     crew_lead_time_min: LeadTime = 30.0  # hydrants and valves
     pump_lead_time_min: LeadTime = 5.0
@@ -83,16 +82,6 @@ class ResponseSettings(Settings):
     min_revision_gain_share: float = Field(0.02, ge=0, le=1)
     limits: Limits = Limits()
     scenario: Scenario = Scenario()
-
-    @field_validator("hydrants", "valves", "pumps")
-    @classmethod
-    def _each_once(cls, entries: tuple[DeviceEntry, ...]) -> tuple[DeviceEntry, ...]:
-        seen: set[str] = set()
-        for entry in entries:
-            if entry.id in seen:
-                raise ValueError(f"{entry.id!r} is listed twice")
-            seen.add(entry.id)
-        return entries
 
     @model_validator(mode="after")
     def _periods_fit(self) -> "ResponseSettings":

@@ -89,9 +89,11 @@ class Sketcher:
             return Sketch(math.inf, len(actions))
         if not isinstance(whole := self._follow(grid, actions), Prefix):
             return Sketch(math.inf, len(actions), whole)
-        doubtful = not all(solution.holds for solution in whole.solutions)
+        doubtful = [
+            period for (period, _), part in zip(self._periods, whole.solutions, strict=True) if not part.holds
+        ]
         if doubtful and any(problem.breach(actions, _joined(whole), fine=False)):
-            return Sketch(math.inf, len(actions))
+            return Sketch(math.inf, len(actions), doubtful[0])
         cost, breach, _ = problem.price(actions, whole.harms, self._weights, fine=False)
         return Sketch(math.inf if any(breach) else cost, len(actions))
 

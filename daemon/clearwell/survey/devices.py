@@ -6,8 +6,8 @@ import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
 from clearwell.network.actions import Injection
+from clearwell.network.connectivity import cut_off_by, pipe_graph
 from clearwell.network.model import LinkKind, NodeKind
-from clearwell.survey.connectivity import cut_off_by, pipe_graph
 from clearwell.survey.normal import NormalDays
 from clearwell.transport import backward, build_operator, forward, water_age
 

@@ -4,11 +4,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from clearwell.network.connectivity import cut_off_by, unsupplied
 from clearwell.network.hydraulics import METRES_PER_BAR
 from clearwell.network.map import has_coordinates
 from clearwell.response.settings import Limits
 from clearwell.site import Site
-from clearwell.survey.connectivity import cut_off_by, unsupplied
 from clearwell.survey.normal import DAYS, NormalDays
 from clearwell.transport import build_operator, fresh_water, react
 

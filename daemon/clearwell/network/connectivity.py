@@ -1,4 +1,4 @@
-"""Which nodes a source can reach."""
+"""Which nodes are joined to which, and which a source can reach."""
 
 import numpy as np
 from scipy.sparse import coo_array, csr_array
@@ -11,6 +11,12 @@ def pipe_graph(network: Network, usable: np.ndarray | None = None) -> csr_array:
     links = np.arange(network.link_count) if usable is None else np.flatnonzero(usable)
     ends = (network.link_start[links], network.link_end[links])
     return coo_array((np.ones(len(links)), ends), shape=(network.node_count,) * 2).tocsr()
+
+
+def pressure_zones(network: Network) -> np.ndarray:
+    """Per node, the number of the part that pumps and valves bound."""
+    is_pipe = np.isin(np.arange(network.link_count), network.pipes)
+    return connected_components(pipe_graph(network, is_pipe), directed=False)[1]
 
 
 def unsupplied(network: Network, usable: np.ndarray | None = None) -> np.ndarray:
