@@ -17,6 +17,7 @@ from clearwell.transport.lanes import WIDTH
 from clearwell_adapters.cli.output import print_table
 from clearwell_adapters.epanet.model import EpanetModel
 from clearwell_adapters.epanet.toolkit import EpanetError, Project, codes
+from clearwell_adapters.epanet.units import MG_MIN_PER_G_S
 
 NETWORKS = {
     "Net3": "epyt:asce-tf-wdst/Net3.inp",
@@ -74,7 +75,9 @@ def epanet_scenario_s(model, scenarios):
         def run_all():
             for (spill,) in scenarios:
                 project.call("setnodevalue", spill.node + 1, codes.SOURCE_TYPE, float(codes.MASS_SOURCE))
-                project.call("setnodevalue", spill.node + 1, codes.SOURCE_QUALITY, spill.rate * 60_000)
+                project.call(
+                    "setnodevalue", spill.node + 1, codes.SOURCE_QUALITY, spill.rate * MG_MIN_PER_G_S
+                )
                 project.call("initQ", 0)
                 step = 1
                 while step:

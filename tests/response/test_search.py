@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 from clearwell.ports import InProcess
-from clearwell.response.breeding import Era, Island, breed
-from clearwell.response.climbing import Climber, Experience
 from clearwell.response.effort import Effort
-from clearwell.response.promise import outlook
-from clearwell.response.sketch import Sketcher
+from clearwell.response.methods.breeding import Era, Island, breed
+from clearwell.response.methods.climbing import Climber, Experience
+from clearwell.response.methods.promise import outlook
+from clearwell.response.methods.sketch import Sketcher
 from tests.response.cases import benchmark, closed, flushing, live, plan, problem, pump, situation
 
 CUT_OFF = closed("229", 14, 23)

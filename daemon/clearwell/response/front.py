@@ -7,11 +7,11 @@ import numpy as np
 from clearwell.ports import InProcess, Simulator, Stopwatch, Workers
 from clearwell.response.effort import Effort, assess_all
 from clearwell.response.explain import explained_plan
-from clearwell.response.genetic import evolve_front
+from clearwell.response.methods.genetic import evolve_front
+from clearwell.response.methods.search import search
 from clearwell.response.plan import ResponsePlan
 from clearwell.response.planner import Cycle
 from clearwell.response.problem import Problem
-from clearwell.response.search import search
 from clearwell.response.settings import ResponseSettings
 from clearwell.response.situation import Budget, Situation
 from clearwell.response.timetable import Grid

@@ -9,11 +9,11 @@ from clearwell.response.effort import Effort
 from clearwell.response.explain import explained_plan
 from clearwell.response.incident import Incident
 from clearwell.response.limits import Breach
+from clearwell.response.methods.promise import outlook
+from clearwell.response.methods.search import search
 from clearwell.response.plan import Contribution, ResponsePlan
 from clearwell.response.problem import Problem
-from clearwell.response.promise import outlook
 from clearwell.response.prune import contributions, prune
-from clearwell.response.search import search
 from clearwell.response.settings import Method, ResponseSettings
 from clearwell.response.situation import STEP_S, Budget, Situation
 from clearwell.response.timetable import Actions, Grid
@@ -157,7 +157,7 @@ class Cycle:
 def _method(name: Method) -> Callable[[Problem, list[Grid], Effort, Workers, int], list[Grid]]:
     if name == "search":
         return search
-    from clearwell.response.genetic import evolve  # pymoo is slow to import
+    from clearwell.response.methods.genetic import evolve  # pymoo is slow to import
 
     return evolve
 

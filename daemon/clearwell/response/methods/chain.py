@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clearwell.response.descent import Found
 from clearwell.response.effort import Allowance, Effort
-from clearwell.response.moves import Mover
+from clearwell.response.methods.descent import Found
+from clearwell.response.methods.moves import Mover
+from clearwell.response.methods.promise import promise
+from clearwell.response.methods.sketch import Sketcher
 from clearwell.response.problem import Problem
-from clearwell.response.promise import promise
-from clearwell.response.sketch import Sketcher
 from clearwell.response.timetable import Grid
 
 RANK_EVERY, CONFIRM_EVERY = 500, 120  # evaluations

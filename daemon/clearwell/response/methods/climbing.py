@@ -6,11 +6,11 @@ from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
 from random import Random
 
-from clearwell.response.descent import Found, Move
 from clearwell.response.effort import Effort
-from clearwell.response.moves import with_span
+from clearwell.response.methods.descent import Found, Move
+from clearwell.response.methods.moves import with_span
+from clearwell.response.methods.sketch import Sketcher
 from clearwell.response.problem import Problem
-from clearwell.response.sketch import Sketcher
 from clearwell.response.timetable import Grid
 
 BOLDNESS = 3.0  # a move that works one time in this many is always tried

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from random import Random
 
 from clearwell.ports import Workers
-from clearwell.response.chain import Chain, Leg, Stage
-from clearwell.response.descent import Found, by_cost
 from clearwell.response.effort import Effort
+from clearwell.response.methods.chain import Chain, Leg, Stage
+from clearwell.response.methods.descent import Found, by_cost
 from clearwell.response.problem import Problem
 from clearwell.response.timetable import Grid
 

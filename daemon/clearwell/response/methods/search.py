@@ -7,14 +7,14 @@ from random import Random
 import numpy as np
 
 from clearwell.ports import Workers
-from clearwell.response.annealing import anneal
-from clearwell.response.breeding import Era, Island, breed
-from clearwell.response.chain import Stage
-from clearwell.response.climbing import Experience
-from clearwell.response.descent import Found, by_cost, descend
 from clearwell.response.effort import Effort, assess_all
+from clearwell.response.methods.annealing import anneal
+from clearwell.response.methods.breeding import Era, Island, breed
+from clearwell.response.methods.chain import Stage
+from clearwell.response.methods.climbing import Experience
+from clearwell.response.methods.descent import Found, by_cost, descend
+from clearwell.response.methods.survey import survey
 from clearwell.response.problem import Problem
-from clearwell.response.survey import survey
 from clearwell.response.timetable import Grid
 
 DESCENT, BREED_FROM, RACE_FROM = 200, 150, 2000  # evaluations

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from clearwell.ports import Workers
-from clearwell.response.climbing import WORTHWHILE, Climber, Experience
-from clearwell.response.descent import Found, by_cost
 from clearwell.response.effort import Allowance, Effort
-from clearwell.response.offspring import Offspring, choose_devices
+from clearwell.response.methods.climbing import WORTHWHILE, Climber, Experience
+from clearwell.response.methods.descent import Found, by_cost
+from clearwell.response.methods.offspring import Offspring, choose_devices
 from clearwell.response.problem import Problem
 from clearwell.response.timetable import Grid
 

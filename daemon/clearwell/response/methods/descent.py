@@ -8,9 +8,9 @@ import numpy as np
 
 from clearwell.ports import Workers
 from clearwell.response.effort import Effort, assess_all
-from clearwell.response.moves import refilled, with_span, within_cap
+from clearwell.response.methods.moves import refilled, with_span, within_cap
+from clearwell.response.methods.promise import Outlook, outlook
 from clearwell.response.problem import Problem
-from clearwell.response.promise import Outlook, outlook
 from clearwell.response.timetable import Grid
 
 BATCH = 24  # fixed, so that the result does not depend on the number of workers

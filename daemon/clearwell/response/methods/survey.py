@@ -11,8 +11,8 @@ import numpy as np
 
 from clearwell.ports import Workers
 from clearwell.response.effort import Effort, map_plans
+from clearwell.response.methods.promise import leverage, promise
 from clearwell.response.problem import Problem
-from clearwell.response.promise import leverage, promise
 from clearwell.response.timetable import Actions, Grid
 
 MAINS, PUMPS = 6, 2

@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clearwell.response.climbing import Climber
-from clearwell.response.descent import Found, by_cost
-from clearwell.response.moves import Mover, with_span
+from clearwell.response.methods.climbing import Climber
+from clearwell.response.methods.descent import Found, by_cost
+from clearwell.response.methods.moves import Mover, with_span
+from clearwell.response.methods.promise import promise
 from clearwell.response.problem import Problem
-from clearwell.response.promise import promise
 from clearwell.response.timetable import Grid
 
 SWEPT_LINKS, SWEPT_HYDRANTS = 24, 40
