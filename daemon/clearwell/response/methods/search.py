@@ -25,12 +25,12 @@ AN_ISLAND, MOST_ISLANDS = 20_000, 32  # evaluations for each
 # Each with its share of the effort that is left when it begins.
 ERAS = (
     (Era(population=10, kin=3, founding=0.65, newcomers=0.2, level_tolerance_m=0.5), 0.32),
-    (Era(population=10, kin=4, founding=0.0, newcomers=0.15, level_tolerance_m=0.4), 0.27),
-    (Era(population=5, kin=4, founding=0.0, newcomers=0.0, level_tolerance_m=0.3), 0.3),
+    (Era(population=10, kin=4, founding=0.0, newcomers=0.15, level_tolerance_m=0.4), 0.3),
+    (Era(population=5, kin=4, founding=0.0, newcomers=0.0, level_tolerance_m=0.3), 0.36),
 )
 STAGES = (
-    (Stage(hot=0.2, cold=0.04, level_tolerance_m=0.2), 0.6),
-    (Stage(hot=0.1, cold=0.01, level_tolerance_m=0.2), 1.0),
+    (Stage(hot=0.12, cold=0.02, level_tolerance_m=0.2), 0.6),
+    (Stage(hot=0.06, cold=0.01, level_tolerance_m=0.2), 1.0),
 )
 BRIEF_ERA = Era(population=4, kin=4, founding=0.0, newcomers=0.0, level_tolerance_m=0.5)
 
