@@ -9,6 +9,8 @@ import pytest
 
 from clearwell.ports import InProcess
 from clearwell.response.effort import Effort
+from clearwell.response.limits import Breach
+from clearwell.response.methods import genetic
 from clearwell.response.methods.breeding import Era, Island, breed
 from clearwell.response.methods.climbing import Climber, Experience
 from clearwell.response.methods.promise import outlook
@@ -94,3 +96,19 @@ def test_the_outlook_knows_when_each_pump_runs():
     ahead = outlook(case, ())
     assert ahead.running[row] == pytest.approx([1 / 3, 0, 0])  # its timetable stops it at 15:00
     assert ahead.sway[row] == pytest.approx(1, abs=0.01)
+
+
+def test_the_genetic_algorithm_starts_again_if_its_plans_fail_at_the_fine_step(monkeypatch):
+    case, steps = problem(situation("120", now=14), benchmark()), []
+    check = case.check
+
+    def unsafe_at_first(actions, fine):
+        steps.append(fine)
+        breach, hydraulics = check(actions, fine)
+        return (Breach(unmet_demand=1) if fine and sum(steps) == 1 else breach), hydraulics
+
+    monkeypatch.setattr(case, "check", unsafe_at_first)
+    monkeypatch.setattr(genetic, "CHECK_EVERY", 1)
+    monkeypatch.setattr(genetic, "MOST_FAILURES", 1)
+    assert genetic.evolve(case, [case.timetable.blank()], evaluations(100), InProcess(), 0)
+    assert steps == [False] * 50 + [True] * 51

@@ -119,7 +119,7 @@ class Cycle:
         grids = _method(problem.settings.method)(problem, starts, self.searching(), self.workers, self.seed)
 
         fine = self.effort.spent >= FINE_PRUNING_FROM
-        for attempt, actions in enumerate(_fallbacks([timetable.actions(grid) for grid in grids])):
+        for attempt, actions in enumerate(map(timetable.actions, _fallbacks(grids))):
             if attempt > 2 and self.effort.seconds + GRACE * self.effort.elapsed < self.verify_s:
                 break
             # The fine step is where a plan from the search is likeliest to fail.
@@ -162,9 +162,7 @@ def _method(name: Method) -> Callable[[Problem, list[Grid], Effort, Workers, int
     return evolve
 
 
-def _fallbacks(best_first: list[Actions]) -> Iterator[Actions]:
-    """Plans near the best tend to share its fault, so step back ever further."""
-    place = 0
-    while place < len(best_first):
-        yield best_first[place]
-        place = 2 * place + 1
+def _fallbacks(best_first: list[Grid]) -> Iterator[Grid]:
+    """Plans near the best tend to share its fault, so step back ever further, as far as the last."""
+    places = {min(2**step, len(best_first)) - 1 for step in range(len(best_first).bit_length() + 1)}
+    return (best_first[place] for place in sorted(places - {-1}))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,10 +17,12 @@ from pymoo.operators.crossover.ux import UniformCrossover
 from clearwell.ports import Workers
 from clearwell.response.effort import Effort, map_plans
 from clearwell.response.limits import Breach
+from clearwell.response.methods.descent import Found, by_cost
 from clearwell.response.problem import Assessment, Problem
 from clearwell.response.timetable import Actions, Grid
 
 POPULATION, CROSSOVER, MUTATION = 50, 0.8, 0.05
+CHECK_EVERY, MOST_FAILURES = 10, 3  # generations between checks at the fine step; failed checks in a row
 PENALTY = 100.0  # on each squared relative breach
 UNSAFE = 0.05  # on any breach at all, or the population settles just outside the limits
 
@@ -55,17 +58,29 @@ class _NewPattern(Mutation):
         return np.where(chosen, fresh, grids).reshape(genes.shape)
 
 
-def evolve(problem: Problem, starts: list[Grid], effort: Effort, workers: Workers, seed: int) -> list[Grid]:
-    """The genetic algorithm's safe plans, best first."""
+def evolve(
+    problem: Problem, starts: list[Grid], effort: Effort, workers: Workers, seed: int, fine: bool = False
+) -> list[Grid]:
+    """The genetic algorithm's safe plans, best first.
+
+    A population may settle on plans that are safe only at the model's own step. It then starts again at the
+    fine one, or verification would leave nothing of it.
+    """
     genome = Genome(problem)
     algorithm = GA(**_operators(problem, genome, starts, seed, MUTATION, TwoPointCrossover))
-    safe: dict[bytes, tuple[float, Grid]] = {}
-    for offspring, grids, results in _generations(problem, genome, algorithm, 1, effort, workers, seed):
+    safe: dict[bytes, Found] = {}
+    failures, generations = 0, _generations(problem, genome, algorithm, 1, effort, workers, seed, fine)
+    for number, (offspring, grids, results) in enumerate(generations, 1):
         offspring.set("F", np.array([[result.cost + _penalty(result.breach)] for result in results]))
         for grid, result in zip(grids, results, strict=True):
             if math.isfinite(result.cost) and not any(result.breach):
-                safe[grid.tobytes()] = result.cost, grid
-    return [grid for _, grid in sorted(safe.values(), key=lambda pair: pair[0])]
+                safe[grid.tobytes()] = Found(result.cost, grid)
+        if safe and not fine and number % CHECK_EVERY == 0:
+            best = problem.timetable.actions(min(safe.values(), key=by_cost).grid)
+            failures = failures + 1 if any(problem.check(best, fine=True)[0]) else 0
+            if failures == MOST_FAILURES and effort.progress < 0.7:
+                return evolve(problem, starts, effort, workers, seed, fine=True)
+    return [plan.grid for plan in sorted(safe.values(), key=by_cost)]
 
 
 def evolve_front(
@@ -113,23 +128,25 @@ def _generations(
     effort: Effort,
     workers: Workers,
     seed: int,
+    fine: bool = False,
 ) -> Iterator[tuple[Any, list[Grid], list[Assessment]]]:
     """Yields each generation with its assessments, for the caller to give fitness to."""
     space = Space(n_var=math.prod(genome.shape), n_obj=objectives, n_ieq_constr=objectives - 1, xl=0, xu=2)
+    graded = partial(_graded, fine=fine)
     algorithm.setup(space, termination=NoTermination(), seed=seed)
     while effort.affords() and (offspring := algorithm.ask()) is not None and len(offspring):
         grids = genome.grids(offspring.get("X"))
-        results = map_plans(_graded, problem, [problem.timetable.actions(g) for g in grids], effort, workers)
+        results = map_plans(graded, problem, [problem.timetable.actions(g) for g in grids], effort, workers)
         yield offspring, grids, [result or Assessment(1e6, Breach(no_solution=1.0)) for result in results]
         if None in results:
             return
         algorithm.tell(infills=offspring)
 
 
-def _graded(problem: Problem, actions: Actions) -> Assessment:
+def _graded(problem: Problem, actions: Actions, fine: bool) -> Assessment:
     """A finite cost even for an unsafe plan: the penalty steers the population."""
-    breach, hydraulics = problem.check(actions, fine=False)
-    weighed = problem.weigh(actions, hydraulics, fine=False)
+    breach, hydraulics = problem.check(actions, fine)
+    weighed = problem.weigh(actions, hydraulics, fine)
     breach = breach._replace(more_mass=weighed.breach.more_mass)
     return weighed._replace(breach=breach if any(breach) else problem.check_margins(actions))
 

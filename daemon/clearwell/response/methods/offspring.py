@@ -71,7 +71,8 @@ class Offspring:
     def _random_pumps(self) -> Found:
         random, periods = self._random, self.devices.flushing.shape[1]
         for _ in range(5):
-            grid = self.devices.flushing.copy()
+            # Some closures leave no water for hydrants. Static plans are few enough to try those too.
+            grid = self.devices.flushing * np.int8(periods > 1 or random.random() < 0.5)
             for row in random.sample(self.devices.pumps, min(len(self.devices.pumps), 3)):
                 grid[row] = random.randrange(3)
                 grid[row, random.randint(1, periods) :] = random.randrange(3)
