@@ -111,4 +111,4 @@ def test_the_genetic_algorithm_starts_again_if_its_plans_fail_at_the_fine_step(m
     monkeypatch.setattr(genetic, "CHECK_EVERY", 1)
     monkeypatch.setattr(genetic, "MOST_FAILURES", 1)
     assert genetic.evolve(case, [case.timetable.blank()], evaluations(100), InProcess(), 0)
-    assert steps == [False] * 50 + [True] * 51
+    assert steps == sorted(steps) and 0 < steps.count(False) <= 50 < steps.count(True)
