@@ -84,7 +84,7 @@ class Controls:
             outcome = (action.status, action.setting) if status is None else (status, codes.MISSING)
             call(action.setter, action.rule, action.place, link, *outcome)
         if pattern := self._speed_pattern[link - 1]:
-            call("setlinkvalue", link, codes.SPEED_PATTERN, pattern if status is None else 0.0)
+            self._project.set_link_value(link, codes.SPEED_PATTERN, pattern if status is None else 0.0)
 
     def _timetabled(self, link: int, time_s: int) -> float:
         """The last timed setting, or NaN when the file's initial status still stands."""

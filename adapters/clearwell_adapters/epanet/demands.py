@@ -24,12 +24,13 @@ class Demands:
             return
         wanted = np.ones(len(self._factors)) if factors is None else np.array(factors, float)
         if not np.array_equal(wanted, self._factors):
+            by_node = wanted.tolist()
             for node, category, base, _ in self._categories:
-                self._project.call("setbasedemand", node, category, base * wanted[node - 1])
+                self._project.set_demand(node, category, base * by_node[node - 1])
         self._factors, self._scaled = wanted, factors is not None
 
     def set_hydrant(self, node: int, flow_m3s: float) -> None:
         if node not in self._hydrant_category:
             self._project.call("adddemand", node, 0.0, _CONSTANT_PATTERN, "")
             self._hydrant_category[node] = self._project.get_int("getnumdemands", node)
-        self._project.call("setbasedemand", node, self._hydrant_category[node], flow_m3s / self._hydrant_unit)
+        self._project.set_demand(node, self._hydrant_category[node], flow_m3s / self._hydrant_unit)

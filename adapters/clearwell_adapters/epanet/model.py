@@ -26,6 +26,7 @@ _PACKAGED = {"epyt": "networks", "wntr": "library/networks"}
 _LONGEST_QUALITY_STEP_S = 300
 _EXTRA_TRIALS = 10.0
 _TRIALS_WHILE_UNSTABLE = 40.0
+_LEVEL_MARGIN = 1e-9  # EPANET refuses a level that is rounded past its limit
 
 
 def find_network(name: str | Path, folder: Path = Path()) -> Path:
@@ -55,10 +56,7 @@ class EpanetModel:
         self._controls = Controls(project, self.calendar)
         self._demands = Demands(project, categories)
         self._recorder = Recorder(project, self.network)
-        tanks = self.network.tanks
-        self._tanks = list(
-            zip(tanks.node.tolist(), tanks.min_level_m.tolist(), tanks.max_level_m.tolist(), strict=True)
-        )
+        self._devices: dict[tuple[str, str], int] = {}
         self._forced: dict[int, float] = {}
         self._hydrants: dict[int, float] = {}
         self._trials, self._unstable = project.option(codes.TRIALS), False
@@ -134,15 +132,12 @@ class EpanetModel:
     def _start(self, start: HydraulicState, end_s: int, demand_factors: np.ndarray | None) -> None:
         if end_s <= start.time_s:
             raise ValueError("a run must end after it starts")
-        for (node, lowest_m, highest_m), level_m in zip(
-            self._tanks, start.tank_level_m.tolist(), strict=True
-        ):
-            if margin_m := (highest_m - lowest_m) * 1e-9:  # EPANET refuses a level rounded past its limit
-                level = (
-                    min(max(level_m, lowest_m + margin_m), highest_m - margin_m)
-                    / self._project.units.length_m
-                )
-                self._project.call("setnodevalue", node + 1, codes.TANK_LEVEL, level)
+        tanks = self.network.tanks
+        margin_m = (tanks.max_level_m - tanks.min_level_m) * _LEVEL_MARGIN
+        level_m = start.tank_level_m.clip(tanks.min_level_m + margin_m, tanks.max_level_m - margin_m)
+        for tank in margin_m.nonzero()[0].tolist():
+            level = level_m[tank] / self._project.units.length_m
+            self._project.set_node_value(tanks.node[tank] + 1, codes.TANK_LEVEL, level)
         self._demands.scale(demand_factors)
         if self._unstable:
             self._ration_trials(unstable=False)
@@ -230,15 +225,15 @@ class EpanetModel:
 
     def _switch(self, actions: Sequence[Action], now_s: int) -> None:
         forced, hydrants = {}, {}
-        junction, pump, closable_link = self.network.junction, self.network.pump, self.network.closable_link
         for device, name, state, start_s, end_s, flow_lps in actions:
             if not int(start_s) <= now_s < int(end_s):
                 continue
+            if (index := self._devices.get((device, name))) is None:
+                index = self._devices[device, name] = self._find(device, name)
             if device == "hydrant":
-                hydrants[junction(name)] = flow_lps / 1000
+                hydrants[index] = flow_lps / 1000
             else:
-                link = pump(name) if device == "pump" else closable_link(name)
-                forced[link + 1] = OPEN if state in ("on", "open") else CLOSED
+                forced[index + 1] = OPEN if state in ("on", "open") else CLOSED
         for link in self._forced.keys() - forced.keys():
             self._controls.release(link, now_s)
         for link, setting in forced.items() - self._forced.items():
@@ -249,6 +244,11 @@ class EpanetModel:
             self._demands.set_hydrant(node + 1, flow)
         self._forced, self._hydrants = forced, hydrants
         self._recorder.note_hydrants(hydrants)
+
+    def _find(self, device: str, name: str) -> int:
+        if device == "hydrant":
+            return self.network.junction(name)
+        return self.network.pump(name) if device == "pump" else self.network.closable_link(name)
 
 
 @lru_cache(maxsize=4)

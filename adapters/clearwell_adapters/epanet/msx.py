@@ -6,7 +6,6 @@ MSX keeps its state in globals, so a process has one `Msx` open at a time, on th
 import contextlib
 import ctypes
 import os
-import sys
 import tempfile
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -22,7 +21,7 @@ from clearwell.network.chemistry import Chemistry
 from clearwell.network.hydraulics import Hydraulics
 from clearwell.network.model import Network, NodeKind
 from clearwell_adapters.epanet.msx_files import LONGEST_RUN_S, FlowFile, chemistry_text, network_text
-from clearwell_adapters.epanet.toolkit import library, package_folder
+from clearwell_adapters.epanet.toolkit import epyt_library, library
 from clearwell_adapters.epanet.units import MG_MIN_PER_G_S
 
 _NODE, _LINK = 0, 1
@@ -258,7 +257,7 @@ class Msx:
 def _library() -> ctypes.CDLL:
     library()  # first: MSX names it without a path
     try:
-        return ctypes.CDLL(str(package_folder("epyt") / "libraries" / _LIBRARIES[sys.platform]))
+        return ctypes.CDLL(str(epyt_library(_LIBRARIES)))
     except OSError as error:
         raise InputError(
             f"EPANET-MSX needs OpenMP (the system package libgomp1) and did not load: {error}"

@@ -128,11 +128,11 @@ class PlanControls:
         return f"{setting:.9g}"
 
     def _initial_state(self, link: int) -> str:
-        if not self._project.get_float("getlinkvalue", link, codes.INITIAL_STATUS):
+        if not self._project.link_value(link, codes.INITIAL_STATUS):
             return "CLOSED"
         if self._project.get_int("getlinktype", link) in (codes.PIPE, codes.GENERAL_VALVE):
             return "OPEN"
-        setting = self._project.get_float("getlinkvalue", link, codes.INITIAL_SETTING)
+        setting = self._project.link_value(link, codes.INITIAL_SETTING)
         return self._state(link, setting) if setting > 0 else "OPEN"
 
     def _links_in_rules(self) -> set[int]:

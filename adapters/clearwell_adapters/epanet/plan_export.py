@@ -139,9 +139,7 @@ def _forced_speed_patterns(
 ) -> Iterator[tuple[str, str]]:
     """A speed pattern overrules controls, so a forced pump gets a copy with the plan in it."""
     for name in dict.fromkeys(action.id for action in actions if action.device == "pump"):
-        if own := int(
-            project.get_float("getlinkvalue", project.get_int("getlinkindex", name), codes.SPEED_PATTERN)
-        ):
+        if own := int(project.link_value(project.get_int("getlinkindex", name), codes.SPEED_PATTERN)):
             spans = [(a.start_s, a.end_s, float(a.state == "on")) for a in actions if a[:2] == ("pump", name)]
             yield name, patterns.add("pump", spans, elsewhere=project.get_text("getpatternid", own))
 

@@ -28,7 +28,7 @@ class Quality:
         project.call("setoption", codes.LIMITING_CONCENTRATION, 0.0)
         for node in range(1, network.node_count + 1):
             for code in (codes.INITIAL_QUALITY, codes.SOURCE_QUALITY, codes.SOURCE_PATTERN):
-                project.call("setnodevalue", node, code, 0.0)
+                project.set_node_value(node, code, 0.0)
 
     def prepare(self, decay: tuple[float, float], water_age: bool) -> None:
         """The solver stays open between runs of the same kind."""
@@ -64,8 +64,8 @@ class Quality:
             paced, rate = wanted.get(node, (True, _OFF))
             kind = codes.FLOW_PACED_SOURCE if paced else codes.MASS_SOURCE
             strength = float(rate if paced else rate * MG_MIN_PER_G_S)
-            self._project.call("setnodevalue", node + 1, codes.SOURCE_TYPE, float(kind))
-            self._project.call("setnodevalue", node + 1, codes.SOURCE_QUALITY, strength)
+            self._project.set_node_value(node + 1, codes.SOURCE_TYPE, float(kind))
+            self._project.set_node_value(node + 1, codes.SOURCE_QUALITY, strength)
         self._sources = wanted
 
     def stop(self) -> None:
@@ -75,7 +75,7 @@ class Quality:
     def _set_decay(self, bulk_per_day: float, wall_m_per_day: float) -> None:
         project = self._project
         for link in self._network.pipes + 1:
-            project.call("setlinkvalue", link, codes.BULK_RATE, -float(bulk_per_day))
-            project.call("setlinkvalue", link, codes.WALL_RATE, -wall_m_per_day / project.units.length_m)
+            project.set_link_value(link, codes.BULK_RATE, -float(bulk_per_day))
+            project.set_link_value(link, codes.WALL_RATE, -wall_m_per_day / project.units.length_m)
         for node in self._network.tanks.node + 1:
-            project.call("setnodevalue", node, codes.TANK_BULK_RATE, -float(bulk_per_day))
+            project.set_node_value(node, codes.TANK_BULK_RATE, -float(bulk_per_day))

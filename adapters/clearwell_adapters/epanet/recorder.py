@@ -40,7 +40,8 @@ class Recorder:
         self._solutions, self._hydrants = [], []
 
     def note_hydrants(self, flow_m3s: dict[int, float]) -> None:
-        self._hydrants.append((len(self._solutions), flow_m3s))
+        if not self._hydrants or flow_m3s != self._hydrants[-1][1]:
+            self._hydrants.append((len(self._solutions), flow_m3s))
 
     def record(self) -> None:
         handle = self._project.handle
@@ -79,8 +80,9 @@ class Recorder:
             return np.zeros(len(consumed))
         wanted = np.zeros_like(consumed)
         for first, flows in self._hydrants:
-            wanted[first:] = 0
-            wanted[first:, list(flows)] = list(flows.values())
+            row = np.zeros(wanted.shape[1], wanted.dtype)
+            row.put(list(flows), list(flows.values()))
+            wanted[first:] = row
         share = np.minimum(wanted / np.maximum(consumed + unmet, 1e-12), 1)
         np.copyto(share, 1, where=(wanted > 0) & self._has_no_consumer)
         flushed = (consumed * share).sum(axis=1, dtype=np.float64)

@@ -17,7 +17,7 @@ from clearwell.errors import InputError
 from clearwell_adapters.epanet import codes
 from clearwell_adapters.epanet.units import Units
 
-__all__ = ["EpanetError", "Project", "codes", "library", "package_folder"]
+__all__ = ["EpanetError", "Project", "codes", "epyt_library", "library", "package_folder"]
 
 _LIBRARIES = {"linux": "glnx/libepanet2.so", "darwin": "mac/libepanet2.dylib", "win32": "win/epanet2.dll"}
 _MOST_ERRORS_SHOWN = 10
@@ -45,7 +45,13 @@ def library_path() -> Path:
     spec = importlib.util.find_spec("epanet")
     if spec and spec.origin and (optimised := Path(spec.origin).with_name("libepanet2.so")).is_file():
         return optimised
-    return package_folder("epyt") / "libraries" / _LIBRARIES[sys.platform]
+    return epyt_library(_LIBRARIES)
+
+
+def epyt_library(by_platform: dict[str, str]) -> Path:
+    if sys.platform not in by_platform:
+        raise InputError(f"EPANET is built for {', '.join(by_platform)}, and not for {sys.platform}")
+    return package_folder("epyt") / "libraries" / by_platform[sys.platform]
 
 
 @cache
@@ -90,10 +96,7 @@ class Project:
     def call(self, function: str, *arguments: Any) -> int:
         """Call `EN_<function>`. Python floats go as doubles; the result is EPANET's warning code."""
         converted = [each if type(each) is int else _to_c(each) for each in arguments]
-        code = getattr(self.library, "EN_" + function)(self.handle, *converted)
-        if code >= codes.FIRST_ERROR:
-            raise EpanetError(code, function)
-        return code
+        return _checked(getattr(self.library, "EN_" + function)(self.handle, *converted), function)
 
     def get(self, function: str, *arguments: Any, kinds: str) -> list[Any]:
         """Call a function whose last arguments are outputs: "i" an int, "d" a double, "l" a long."""
@@ -112,20 +115,24 @@ class Project:
         self.call(function, *arguments, text)
         return text.value.decode(errors="replace")
 
+    # A search calls these hundreds of times for each plan, so they skip `call`'s conversions.
+
     def link_value(self, link: int, code: int) -> float:
-        """As `get_float`, in a third of the time: a search asks this many times for each plan."""
         value = ctypes.c_double()
-        if (
-            error := self.library.EN_getlinkvalue(self.handle, link, code, ctypes.byref(value))
-        ) >= codes.FIRST_ERROR:
-            raise EpanetError(error, "getlinkvalue")
+        _checked(self.library.EN_getlinkvalue(self.handle, link, code, ctypes.byref(value)), "getlinkvalue")
         return value.value
 
     def set_link_value(self, link: int, code: int, value: float) -> None:
-        if (
-            error := self.library.EN_setlinkvalue(self.handle, link, code, ctypes.c_double(value))
-        ) >= codes.FIRST_ERROR:
-            raise EpanetError(error, "setlinkvalue")
+        result = self.library.EN_setlinkvalue(self.handle, int(link), code, ctypes.c_double(value))
+        _checked(result, "setlinkvalue")
+
+    def set_node_value(self, node: int, code: int, value: float) -> None:
+        result = self.library.EN_setnodevalue(self.handle, int(node), code, ctypes.c_double(value))
+        _checked(result, "setnodevalue")
+
+    def set_demand(self, node: int, category: int, base: float) -> None:
+        result = self.library.EN_setbasedemand(self.handle, int(node), category, ctypes.c_double(base))
+        _checked(result, "setbasedemand")
 
     def option(self, code: int) -> float:
         return self.get_float("getoption", code)
@@ -134,7 +141,7 @@ class Project:
         return self.get("gettimeparam", code, kinds="l")[0]
 
     def set_time(self, code: int, seconds: int) -> None:
-        self.call("settimeparam", code, ctypes.c_long(seconds))
+        _checked(self.library.EN_settimeparam(self.handle, code, ctypes.c_long(seconds)), "settimeparam")
 
     def node_values(self, code: int) -> np.ndarray:
         return self._values("getnodevalues", code, self.node_count)
@@ -164,6 +171,12 @@ class Project:
 
 _FLOATS = (float, np.floating)
 _OUTPUTS: dict[str, Any] = {"i": ctypes.c_int, "d": ctypes.c_double, "l": ctypes.c_long}
+
+
+def _checked(code: int, function: str) -> int:
+    if code >= codes.FIRST_ERROR:
+        raise EpanetError(code, function)
+    return code
 
 
 def _to_c(argument: Any) -> Any:
