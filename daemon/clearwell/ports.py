@@ -13,6 +13,9 @@ from clearwell.network.model import Network
 Stopwatch = Callable[[], float]
 """Monotonic seconds, for searches that have a deadline."""
 
+Draft = Callable[[HydraulicState, int, Sequence[Action], float], Hydraulics]
+"""A quick, rough `Simulator.simulate`, with one factor on all demands. It verifies nothing."""
+
 
 class Simulator(Protocol):
     """A hydraulic model that repeats on the local clock. It pickles, but is not for two threads at once."""
@@ -56,6 +59,9 @@ class Simulator(Protocol):
         demand_factors: np.ndarray | None = None,
     ) -> Replay:
         """The same run with the reference quality solver, starting from clean water."""
+
+    def draft(self, like: Hydraulics) -> Draft:
+        """For runs near this one."""
 
 
 class HeadlossFormula(IntEnum):

@@ -36,14 +36,15 @@ class Calendar:
         local = datetime.fromtimestamp(time_s, self.zone).replace(tzinfo=None)
         return (int((local - _FIRST_MONDAY).total_seconds()) - self.start_clock_s) % self.cycle_s
 
-    def steady_for(self, time_s: int, model_time: int, until_s: int) -> int:
-        """For how many seconds model time runs on evenly, before the cycle wraps or the clocks change."""
+    def steady_stretch(self, time_s: int, until_s: int) -> tuple[int, int]:
+        """The model time, and until when it runs on evenly: the cycle may wrap, or the clocks change."""
+        model_time = self.model_time(time_s)
         span = min(until_s - time_s, self.cycle_s - model_time, DAY)
 
         def jumped(ahead: int) -> bool:
             return self.model_time(time_s + ahead) != model_time + ahead
 
-        return bisect_left(range(span), True, key=jumped) if jumped(span - 1) else span
+        return model_time, time_s + (bisect_left(range(span), True, key=jumped) if jumped(span - 1) else span)
 
 
 def read_calendar(project: Project, demands: list[DemandCategory], timezone: str) -> Calendar:

@@ -2,15 +2,18 @@
 
 import ctypes
 from collections.abc import Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from clearwell.errors import InputError, nearest_hint
 from clearwell.network.actions import Action, Injection
 from clearwell.network.hydraulics import Hydraulics, HydraulicState, Replay
+from clearwell.network.model import Network
 from clearwell.network.supply import HydraulicSettings
+from clearwell.ports import Draft
 from clearwell.times import DAY
 from clearwell_adapters.epanet import codes
 from clearwell_adapters.epanet.calendar import read_calendar
@@ -18,12 +21,14 @@ from clearwell_adapters.epanet.controls import CLOSED, OPEN, Controls
 from clearwell_adapters.epanet.demands import Demands
 from clearwell_adapters.epanet.quality import Quality
 from clearwell_adapters.epanet.recorder import Recorder
+from clearwell_adapters.epanet.rough import ROUGH_STEP_S, RoughRuns, roughen
 from clearwell_adapters.epanet.toolkit import EpanetError, Project, package_folder
 from clearwell_adapters.epanet.topology import read_demands, read_network
 from clearwell_adapters.files.text import read_text
 
 _PACKAGED = {"epyt": "networks", "wntr": "library/networks"}
 _LONGEST_QUALITY_STEP_S = 300
+_REMEMBERED = 4096
 _EXTRA_TRIALS = 10.0
 _TRIALS_WHILE_UNSTABLE = 40.0
 _LEVEL_MARGIN = 1e-9  # EPANET refuses a level that is rounded past its limit
@@ -41,6 +46,24 @@ def find_network(name: str | Path, folder: Path = Path()) -> Path:
     return root / inner
 
 
+class _Order(NamedTuple):
+    """An action in the solver's terms."""
+
+    start_s: int
+    end_s: int
+    is_hydrant: bool
+    place: int  # a hydrant's node, from 0; or a link, from 1
+    value: float  # m3/s, or a setting
+
+
+def _order(network: Network, action: Action) -> _Order:
+    times_s = int(action.start_s), int(action.end_s)
+    if action.device == "hydrant":
+        return _Order(*times_s, True, network.junction(action.id), action.flow_lps / 1000)
+    link = network.pump(action.id) if action.device == "pump" else network.closable_link(action.id)
+    return _Order(*times_s, False, link + 1, OPEN if action.state in ("on", "open") else CLOSED)
+
+
 class EpanetModel:
     def __init__(
         self, text: str, settings: HydraulicSettings | None = None, name: str = "the network"
@@ -56,7 +79,9 @@ class EpanetModel:
         self._controls = Controls(project, self.calendar)
         self._demands = Demands(project, categories)
         self._recorder = Recorder(project, self.network)
-        self._devices: dict[tuple[str, str], int] = {}
+        # A search runs the same times and actions over and over.
+        self._order = lru_cache(_REMEMBERED)(partial(_order, self.network))
+        self._steady_stretch = lru_cache(_REMEMBERED)(self.calendar.steady_stretch)
         self._forced: dict[int, float] = {}
         self._hydrants: dict[int, float] = {}
         self._trials, self._unstable = project.option(codes.TRIALS), False
@@ -109,6 +134,25 @@ class EpanetModel:
             self._quality.stop()
         return Replay(hydraulics, np.array(samples))
 
+    def draft(self, like: Hydraulics) -> Draft:
+        return RoughRuns(self._rough, like)
+
+    def set_pressure_driven(self, driven: bool) -> None:
+        settings = self.settings
+        pressures = (settings.no_supply_pressure_m, settings.full_supply_pressure_m)
+        low, full = (pressure / self._project.units.pressure_m for pressure in pressures)
+        kind = codes.PRESSURE_DRIVEN if driven else codes.DEMAND_DRIVEN
+        self._project.call("setdemandmodel", kind, low, full, float(settings.pressure_exponent))
+
+    @cached_property
+    def _rough(self) -> "EpanetModel":
+        rough = EpanetModel(self.text, self.settings, self.name)
+        roughen(rough._project)
+        rough._own_step_s = max(rough._own_step_s, ROUGH_STEP_S)
+        rough._report_step_s = max(rough._report_step_s, ROUGH_STEP_S)
+        rough.set_pressure_driven(False)
+        return rough
+
     @cached_property
     def _quality(self) -> Quality:
         return Quality(self._project, self.network)
@@ -117,10 +161,8 @@ class EpanetModel:
         return self._project.node_values(codes.QUALITY).astype(np.float32)
 
     def _prepare_solver(self) -> None:
-        project, settings = self._project, self.settings
-        pressures = (settings.no_supply_pressure_m, settings.full_supply_pressure_m)
-        low, full = (pressure / project.units.pressure_m for pressure in pressures)
-        project.call("setdemandmodel", codes.PRESSURE_DRIVEN, low, full, float(settings.pressure_exponent))
+        project = self._project
+        self.set_pressure_driven(True)
         if project.option(codes.UNBALANCED) < 0:  # report a failure to converge instead of halting
             project.call("setoption", codes.UNBALANCED, _EXTRA_TRIALS)
         # `_run` decides where steps end and when the run is over.
@@ -154,7 +196,8 @@ class EpanetModel:
     ) -> Hydraulics:
         """Step from switch to switch; with `samples`, the quality solver keeps pace and fills it."""
         project, tanks = self._project, self.network.tanks.node
-        switches = set(map(int, {time for action in actions for time in (action.start_s, action.end_s)}))
+        orders = list(map(self._order, actions))
+        switches = {order.start_s for order in orders} | {order.end_s for order in orders}
         if samples is not None:
             switches |= self._quality.switch_times()
         times, converged = [int(start.time_s)], True
@@ -162,7 +205,7 @@ class EpanetModel:
         self._recorder.reset()
         try:
             for stop in sorted({time for time in switches if times[0] < time < end_s} | {end_s}):
-                self._switch(actions, times[-1])
+                self._switch(orders, times[-1])
                 if samples is not None:
                     self._quality.switch(times[-1])
                 while times[-1] < stop:
@@ -183,8 +226,7 @@ class EpanetModel:
         """Solve up to `stop` or to where the cycle wraps or the clocks change."""
         project, library, handle = self._project, self._project.library, self._project.handle
         now = times[-1]
-        model_time = self.calendar.model_time(now)
-        stop = now + self.calendar.steady_for(now, model_time, stop)
+        model_time, stop = self._steady_stretch(now, stop)
         project.set_time(codes.HYDRAULIC_TIME, model_time)
         project.set_time(codes.QUALITY_TIME, model_time)
         grid_s, grid_zero = (step_s, times[0]) if step_s else (self._report_step_s, now - model_time)
@@ -223,32 +265,24 @@ class EpanetModel:
         self._unstable = unstable
         self._project.call("setoption", codes.TRIALS, _TRIALS_WHILE_UNSTABLE if unstable else self._trials)
 
-    def _switch(self, actions: Sequence[Action], now_s: int) -> None:
-        forced, hydrants = {}, {}
-        for device, name, state, start_s, end_s, flow_lps in actions:
-            if not int(start_s) <= now_s < int(end_s):
-                continue
-            if (index := self._devices.get((device, name))) is None:
-                index = self._devices[device, name] = self._find(device, name)
-            if device == "hydrant":
-                hydrants[index] = flow_lps / 1000
-            else:
-                forced[index + 1] = OPEN if state in ("on", "open") else CLOSED
-        for link in self._forced.keys() - forced.keys():
-            self._controls.release(link, now_s)
-        for link, setting in forced.items() - self._forced.items():
-            self._controls.force(link, setting)
-        for node in self._hydrants.keys() - hydrants.keys():
-            self._demands.set_hydrant(node + 1, 0.0)
-        for node, flow in hydrants.items() - self._hydrants.items():
-            self._demands.set_hydrant(node + 1, flow)
+    def _switch(self, orders: list[_Order], now_s: int) -> None:
+        forced: dict[int, float] = {}
+        hydrants: dict[int, float] = {}
+        for start_s, end_s, is_hydrant, place, value in orders:
+            if start_s <= now_s < end_s:
+                (hydrants if is_hydrant else forced)[place] = value
+        if forced != self._forced:
+            for link in self._forced.keys() - forced.keys():
+                self._controls.release(link, now_s)
+            for link, setting in forced.items() - self._forced.items():
+                self._controls.force(link, setting)
+        if hydrants != self._hydrants:
+            for node in self._hydrants.keys() - hydrants.keys():
+                self._demands.set_hydrant(node + 1, 0.0)
+            for node, flow in hydrants.items() - self._hydrants.items():
+                self._demands.set_hydrant(node + 1, flow)
         self._forced, self._hydrants = forced, hydrants
         self._recorder.note_hydrants(hydrants)
-
-    def _find(self, device: str, name: str) -> int:
-        if device == "hydrant":
-            return self.network.junction(name)
-        return self.network.pump(name) if device == "pump" else self.network.closable_link(name)
 
 
 @lru_cache(maxsize=4)

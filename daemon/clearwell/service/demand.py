@@ -9,7 +9,7 @@ import numpy as np
 from clearwell.network.actions import Action, Injection
 from clearwell.network.hydraulics import Hydraulics, HydraulicState, Replay
 from clearwell.network.model import Network
-from clearwell.ports import Simulator
+from clearwell.ports import Draft, Simulator
 
 GAIN = 0.2  # of the mismatch, at each stretch
 LARGEST_MISMATCH = 0.3  # a larger one is a pump or a valve, not demand
@@ -91,6 +91,9 @@ class Adjusted:
         **options: Any,
     ) -> Replay:
         return self.model.replay(start, end_s, actions, injections, **self._scaled(options))
+
+    def draft(self, like: Hydraulics) -> Draft:
+        return self.model.draft(like)
 
     def _scaled(self, options: dict[str, Any]) -> dict[str, Any]:
         if self.factors is None:
