@@ -27,7 +27,7 @@ boosters:
 
 # Net3 is small: a longer search finds little more.
 loop:
-  first_plan_s: 1.4
+  first_plan_s: 1.5
   revision_s: 1.5
   revise_every_min: 180
   boost_every_h: 6

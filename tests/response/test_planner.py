@@ -189,15 +189,21 @@ class Metered:
         self._model, self.network, self.seconds = model, model.network, 0.0
 
     def __getattr__(self, name):
+        return self._metered(getattr(self._model, name))
+
+    def draft(self, like):
+        return self._metered(self._model.draft(like))
+
+    def _metered(self, function):
         def run(*arguments, **options):
-            result = getattr(self._model, name)(*arguments, **options)
+            result = function(*arguments, **options)
             self.seconds += len(getattr(result, "hydraulics", result).times_s) / 1000
             return result
 
         return run
 
 
-@pytest.mark.parametrize(("method", "seconds"), [("search", 3), ("ga", 4)])
+@pytest.mark.parametrize(("method", "seconds"), [("search", 3), ("search", 8), ("ga", 4)])
 def test_the_deadline_holds_with_verification_included(method, seconds):
     model = Metered(shipped())
     result = plan_response(

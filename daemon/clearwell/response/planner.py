@@ -9,12 +9,13 @@ from clearwell.response.effort import Effort
 from clearwell.response.explain import explained_plan
 from clearwell.response.incident import Incident
 from clearwell.response.limits import Breach
+from clearwell.response.methods.exploring import explore
 from clearwell.response.methods.promise import outlook
 from clearwell.response.methods.search import search
 from clearwell.response.plan import Contribution, ResponsePlan
 from clearwell.response.problem import Problem
 from clearwell.response.prune import contributions, prune
-from clearwell.response.settings import Method, ResponseSettings
+from clearwell.response.settings import Hydrant, Method, ResponseSettings
 from clearwell.response.situation import STEP_S, Budget, Situation
 from clearwell.response.timetable import Actions, Grid
 from clearwell.response.verify import Verdict, verify, verify_no_action
@@ -59,11 +60,13 @@ def warm_up(simulator: Simulator) -> None:
     """Compile or load every kernel that planning uses, so that a deadline is not spent on it."""
     start = simulator.initial_state(simulator.origin_s)
     source = Injection(0, start.time_s, start.time_s + STEP_S, 1.0)
-    briefly = ResponseSettings(periods_h=(0.1,), horizon_h=0.1)
+    hydrant = Hydrant(id=simulator.network.node_ids[0])  # EPANET numbers junctions first
+    briefly = ResponseSettings(hydrants=(hydrant,), periods_h=(0.1,), horizon_h=0.1)
     problem = Problem(
         Incident(simulator, Situation(start, (), start.time_s, [(source, 1.0)]), briefly), (), set()
     )
     outlook(problem, ())
+    explore(problem, problem.timetable.blank(), 1, Effort(float, math.inf, 3), InProcess(), 0)
 
 
 class Cycle:

@@ -44,11 +44,12 @@ class Problem:
         committed = self.timetable.committed
         self.max_operations = max(limits.max_operations, len(committed))
         margin = limits.demand_margin_share
-        self._demands = (1 + margin, 1 - margin) if margin else ()
-        runs = {demand: incident.run(committed, False, demand) for demand in (1.0, *self._demands)}
+        self.margin_demands = (1 + margin, 1 - margin) if margin else ()
+        runs = {demand: incident.run(committed, False, demand) for demand in (1.0, *self.margin_demands)}
+        self.usual_run = runs[1.0]
         nominal = self._envelopes[False, 1.0] = Envelope(incident.network, limits, runs[1.0])
         self._envelopes |= {
-            (False, d): Envelope(incident.network, limits, runs[d], nominal) for d in self._demands
+            (False, d): Envelope(incident.network, limits, runs[d], nominal) for d in self.margin_demands
         }
         self.no_action = {False: self.harms(runs[1.0])[2], True: self.harms(fine_run)[2]}
 
@@ -63,7 +64,7 @@ class Problem:
 
     @property
     def has_margins(self) -> bool:
-        return bool(self._demands)
+        return bool(self.margin_demands)
 
     def relaxed(self) -> "Problem":
         """With twice the operations, for searches that keep the cap by other means."""
@@ -99,7 +100,7 @@ class Problem:
         return breach
 
     def check_margins(self, actions: Actions) -> Breach:
-        for demand in self._demands:
+        for demand in self.margin_demands:
             breach = self._envelopes[False, demand].breach(self.incident.run(actions, False, demand))
             if any(breach):
                 return breach
@@ -108,10 +109,10 @@ class Problem:
     def weigh(self, actions: Actions, hydraulics: Hydraulics, fine: bool) -> Assessment:
         """The cost, safe or not."""
         harms, weights, _ = self.harms(hydraulics)
-        return self.price(actions, harms, weights, fine)
+        return self.price(actions, harms, weights, self.no_action[fine])
 
-    def price(self, actions: Actions, harms: list[Harm], weights: np.ndarray, fine: bool) -> Assessment:
-        expected, usual = expectation(harms, weights), self.no_action[fine]
+    def price(self, actions: Actions, harms: list[Harm], weights: np.ndarray, usual: Harm) -> Assessment:
+        expected = expectation(harms, weights)
         chosen = len(actions) - len(self.timetable.committed)
         chosen += sum(part not in actions for part in self.timetable.committed)
         cost = self.scale.score(harms, weights, usual) + self.action_price * chosen
@@ -127,9 +128,8 @@ class Problem:
     def harms(self, hydraulics: Hydraulics, each: bool = False) -> tuple[list[Harm], np.ndarray, Harm]:
         """Each plume's harm, their weights, and the expectation."""
         plumes, weights = self.plumes(each)
-        harms = [
-            self.scale.measure(self.incident.carrier.carry(p, hydraulics)[0], hydraulics) for p in plumes
-        ]
+        courses = (self.incident.carrier.carry(plume, hydraulics)[0] for plume in plumes)
+        harms = [self.scale.measure(course, hydraulics) for course in courses]
         return harms, weights, expectation(harms, weights)
 
     def feared_course(self, hydraulics: Hydraulics) -> Course:

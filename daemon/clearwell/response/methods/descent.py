@@ -57,6 +57,7 @@ def descend(
             effort.spend()
             attempt([refilled(problem, trail[-1].grid, ahead.promise, share) for share in (1.0, 0.5)])
             ranked_at = len(trail)
+            continue
         cost, grid = trail[-1]
         batch = list(islice((move for move in _ranked(problem, grid, ahead) if move not in tried), BATCH))
         if not batch:

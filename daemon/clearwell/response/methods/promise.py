@@ -67,6 +67,18 @@ def leverage(problem: Problem, actions: Actions) -> np.ndarray:
     )
 
 
+def device_places(problem: Problem) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each device's link, and the nodes at its ends. A hydrant has link 0, and its own node at both."""
+    network, switches = problem.incident.network, problem.timetable.switches
+    nodes = np.array([network.node_index[s.id] if s.device == "hydrant" else 0 for s in switches], int)
+    links = np.array([0 if s.device == "hydrant" else network.link_index[s.id] for s in switches], int)
+    start, end = (
+        np.where(problem.timetable.is_hydrant, nodes, ends[links])
+        for ends in (network.link_start, network.link_end)
+    )
+    return links, start, end
+
+
 class _Flows:
     """For each step and device: its flow, and where that water comes from and goes to."""
 
@@ -82,11 +94,7 @@ class _Flows:
         self.within = (edges_s[:-1] <= self.step_start_s) & (self.step_start_s < edges_s[1:])  # by period
 
         hydrant = problem.timetable.is_hydrant
-        nodes = np.array([network.node_index[s.id] if s.device == "hydrant" else 0 for s in switches], int)
-        links = np.array([0 if s.device == "hydrant" else network.link_index[s.id] for s in switches], int)
-        start, end = (
-            np.where(hydrant, nodes, ends[links]) for ends in (network.link_start, network.link_end)
-        )
+        links, start, end = device_places(problem)
         through_links = hydraulics.flow_m3s[:, links][course.period[readings - 1]]
         self.m3s = np.where(hydrant, [s.flow_lps / 1000 for s in switches], through_links)
         steps = np.arange(len(readings))[:, None]

@@ -1,6 +1,7 @@
-"""The default search: it descends to a good plan and, given time, breeds better ones and anneals them."""
+"""The default search: by how many plans it can afford, it descends, explores, or breeds and anneals."""
 
 import math
+from collections.abc import Callable
 from itertools import cycle, islice, product
 from random import Random
 
@@ -13,13 +14,18 @@ from clearwell.response.methods.breeding import Era, Island, breed
 from clearwell.response.methods.chain import Stage
 from clearwell.response.methods.climbing import Experience
 from clearwell.response.methods.descent import Found, by_cost, descend
+from clearwell.response.methods.exploring import explore
+from clearwell.response.methods.patterns import THIRDS
 from clearwell.response.methods.survey import survey
 from clearwell.response.problem import Problem
-from clearwell.response.timetable import Grid
+from clearwell.response.timetable import Actions, Grid
 
-DESCENT, BREED_FROM, RACE_FROM = 200, 150, 2000  # evaluations
-DESCENT_SHARE = 0.4  # of a budget that is large enough to breed with, but not to race
-SKETCH_PACE = 2.0  # sketches in the time that the descent takes for one plan
+DESCENT, FEW, RACE_FROM = 200, 2000, 8000  # evaluations
+EXPLORE_FROM, DRAFTS_A_DEVICE = (
+    100,
+    1.5,
+)  # drafts for each explorer; with fewer, the descent's batches do better
+TWO_EXPLORERS_FROM = 600  # evaluations, where they are the only limit
 AN_ISLAND, MOST_ISLANDS = 20_000, 32  # evaluations for each
 
 # Each with its share of the effort that is left when it begins.
@@ -32,39 +38,54 @@ STAGES = (
     (Stage(hot=0.12, cold=0.02, level_tolerance_m=0.2), 0.6),
     (Stage(hot=0.06, cold=0.01, level_tolerance_m=0.2), 1.0),
 )
-BRIEF_ERA = Era(population=4, kin=4, founding=0.0, newcomers=0.0, level_tolerance_m=0.5)
 
 
 def search(problem: Problem, starts: list[Grid], effort: Effort, workers: Workers, seed: int) -> list[Grid]:
     """Plans that seem safe, best first."""
-    random = Random(seed)
-
-    def affordable(pace: float = 1.0) -> float:
-        if math.isinf(effort.seconds):
-            return effort.evaluations
-        return min(effort.evaluations, pace * effort.seconds * effort.spent / max(effort.elapsed, 1e-9))
-
-    def descended_enough() -> bool:
-        if affordable() >= RACE_FROM:
-            return effort.spent > DESCENT
-        return effort.progress > DESCENT_SHARE and affordable(SKETCH_PACE) >= BREED_FROM
-
     start = min(_assessed(problem, starts, effort, workers), key=by_cost)
-    found = descend(problem, start, effort, workers, descended_enough)
-    early = _grids(found)[:1]
+    actions = problem.timetable.actions(start.grid)
+    plans = _affordable(lambda: problem.assess(actions), effort, workers)
     choices = np.repeat(problem.timetable.state_counts + 1, problem.timetable.shape[1]).tolist()
-    if math.prod(choices) <= min(affordable(), RACE_FROM):  # so few plans that each can be tried
-        every = [
-            np.array(states, np.int8).reshape(start.grid.shape) for states in product(*map(range, choices))
-        ]
-        found += _assessed(problem, every, effort, workers)
-    elif affordable() >= RACE_FROM:
-        found += _race(problem, early, affordable(), effort, workers, random)
-    elif affordable(SKETCH_PACE) >= BREED_FROM / 2:
-        islands = [Island(early, (), Experience()) for _ in range(2)]
-        _, bred = breed(problem, islands, BRIEF_ERA, effort.part(0.96), workers, random)
-        found += _assessed(problem, _grids(bred), effort, workers)
+    if math.prod(choices) <= min(plans, FEW):  # so few plans that each can be tried
+        states = product(*map(range, choices))
+        every = [np.array(each, np.int8).reshape(start.grid.shape) for each in states]
+        return _grids([start, *_assessed(problem, every, effort, workers)])
+    if plans >= (RACE_FROM if start.grid.shape[1] <= THIRDS else FEW):  # an explorer switches by thirds only
+        found = descend(problem, start, effort, workers, lambda: effort.spent > DESCENT)
+        return _grids(found + _race(problem, _grids(found)[:1], plans, effort, workers, Random(seed)))
+
+    explorers = _explorers(problem, actions, effort, workers)
+    begun = effort.spent  # explorers need only the descent's first step, which opens hydrants
+    found = descend(problem, start, effort, workers, lambda: explorers > 0 and effort.spent > begun)
+    if explorers:
+        found += explore(problem, found[-1].grid, explorers, effort, workers, seed)
     return _grids(found)
+
+
+def _affordable(evaluate: Callable[[], object], effort: Effort, workers: Workers) -> float:
+    """How many such evaluations are left, for all workers."""
+    if math.isinf(effort.seconds):
+        return effort.evaluations
+    took_s: list[float] = []
+    while not took_s or (len(took_s) < 3 and sum(took_s) < effort.seconds / 100):  # one may be interrupted
+        began = effort.elapsed
+        evaluate()
+        took_s.append(effort.elapsed - began)
+    return min(effort.evaluations, workers.count * effort.seconds / max(min(took_s), 1e-9))
+
+
+def _explorers(problem: Problem, actions: Actions, effort: Effort, workers: Workers) -> int:
+    """Without a deadline their number does not depend on the workers, and so neither does the plan."""
+    count = workers.count if math.isfinite(effort.seconds) else 1 + (effort.evaluations >= TWO_EXPLORERS_FROM)
+    incident = problem.incident
+    draft = incident.simulator.draft(problem.usual_run)
+    drafts = _affordable(
+        lambda: incident.course(draft(incident.start, incident.end_s, actions, 1.0)), effort, workers
+    )
+    enough = max(EXPLORE_FROM, DRAFTS_A_DEVICE * len(problem.timetable.switches))
+    if drafts < effort.evaluations:  # time is the limit, and more workers give each no more of it
+        return count if drafts / count >= enough else 0
+    return min(count, int(drafts / enough))
 
 
 def _race(

@@ -94,7 +94,7 @@ class Sketcher:
         ]
         if doubtful and any(problem.breach(actions, _joined(whole), fine=False)):
             return Sketch(math.inf, len(actions), doubtful[0])
-        cost, breach, _ = problem.price(actions, whole.harms, self._weights, fine=False)
+        cost, breach, _ = problem.price(actions, whole.harms, self._weights, problem.no_action[False])
         return Sketch(math.inf if any(breach) else cost, len(actions))
 
     def _follow(self, grid: Grid, actions: Actions) -> Prefix | int:

@@ -1,0 +1,70 @@
+"""A plan's cost from a rough run: quicker than an assessment, and near enough to steer by."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from clearwell.network.hydraulics import Hydraulics
+from clearwell.response.limits import Breach, Envelope
+from clearwell.response.methods.promise import device_places
+from clearwell.response.problem import Problem
+from clearwell.response.timetable import Actions
+
+SAMPLES = 24  # of the surroundings, over the horizon
+MASS_FINE = 2.0  # on consuming more than with no action; as a wall it would hide the plans behind it
+
+
+class Drafted(NamedTuple):
+    cost: float  # with the fine; infinite when the hydraulics are unsafe
+    size: int  # operations
+    breach: Breach
+
+
+class Drafter:
+    """Rough runs are judged beside a rough run of no action, so most of their error cancels."""
+
+    def __init__(self, problem: Problem, rough: bool = True) -> None:
+        self._problem, incident, committed = problem, problem.incident, problem.timetable.committed
+        self._draft = incident.simulator.draft(problem.usual_run) if rough else None
+        usual = self._run(committed)
+        self._last = committed, usual
+        self._envelopes = {1.0: Envelope(incident.network, problem.settings.limits, usual)}
+        self._usual = problem.harms(usual)[2]
+        self._fine = MASS_FINE * self._usual.mass_g / max(problem.scale.charged_g(self._usual), 1e-9)
+        self._links, self._starts, self._ends = device_places(problem)
+        edges_s = np.minimum(problem.timetable.edges_s, incident.end_s - 1)
+        # In the plan's periods, and the rest of the horizon. Each period has one at least.
+        self.samples_s = np.union1d(np.linspace(edges_s[0], incident.end_s, SAMPLES, False), edges_s[:-1])
+
+    def __call__(self, actions: Actions) -> Drafted:
+        run = self._run(actions)
+        self._last = actions, run
+        if any(breach := self._envelopes[1.0].breach(run)):
+            return Drafted(math.inf, len(actions), breach)
+        harms, weights, _ = self._problem.harms(run)
+        cost, breach, _ = self._problem.price(actions, harms, weights, self._usual)
+        return Drafted(cost + self._fine * breach.more_mass, len(actions), breach)
+
+    def holds_at(self, demand: float, actions: Actions) -> bool:
+        if demand not in self._envelopes:
+            problem = self._problem
+            usual = self._run(problem.timetable.committed, demand)
+            network, limits = problem.incident.network, problem.settings.limits
+            self._envelopes[demand] = Envelope(network, limits, usual, self._envelopes[1.0])
+        return not any(self._envelopes[demand].breach(self._run(actions, demand)))
+
+    def surroundings(self, actions: Actions) -> np.ndarray:
+        """(2, samples, devices): the flow through each valve and pump, and the mg/L beside each device."""
+        run = self._last[1] if self._last[0] == actions else self._run(actions)
+        course = self._problem.incident.course(run)
+        readings = course.times_s.searchsorted(self.samples_s, side="right") - 1
+        mg_l, m3s = course.mg_l[readings], run.flow_m3s[course.period[readings]][:, self._links]
+        m3s[:, self._problem.timetable.is_hydrant] = 0
+        return np.array([m3s, mg_l[:, self._starts] + mg_l[:, self._ends]])
+
+    def _run(self, actions: Actions, demand: float = 1.0) -> Hydraulics:
+        incident = self._problem.incident
+        if self._draft is None:
+            return incident.run(actions, demand=demand)
+        return self._draft(incident.start, incident.end_s, (*incident.stuck, *actions), demand)

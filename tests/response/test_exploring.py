@@ -1,0 +1,148 @@
+"""The parts of the short search: drafts, beliefs and explorers."""
+
+import math
+import time
+
+import numpy as np
+import pytest
+
+from clearwell.ports import InProcess
+from clearwell.response.effort import Effort
+from clearwell.response.methods.beliefs import Beliefs
+from clearwell.response.methods.descent import Found, descend
+from clearwell.response.methods.drafting import Drafter
+from clearwell.response.methods.exploring import explore
+from clearwell.response.methods.ledger import Ledger
+from clearwell.response.methods.patterns import Patterns
+from clearwell.response.methods.settling import Point, Settler
+from tests.networks import shipped
+from tests.response.cases import benchmark, closed, flushing, live, plan, problem, pump, situation
+
+
+def evaluations(count):
+    return Effort(time.monotonic, math.inf, count)
+
+
+def row_of(case, device, name):
+    return [switch[:2] for switch in case.timetable.switches].index((device, name))
+
+
+class Blank:
+    """An explorer's parts, at no action."""
+
+    def __init__(self, case):
+        self.patterns = Patterns(case.timetable)
+        self.choice = self.patterns.nearest(case.timetable.blank())
+        self.ledger = Ledger(case, self.patterns, evaluations(150))
+        self.beliefs = Beliefs(case, self.patterns, self.choice)
+
+    def pattern(self, *states):
+        return self.patterns.nearest(np.array([states]))[0]
+
+    def prospects(self):
+        return self.beliefs.prospects(self.choice, 0, self.ledger.idle(self.choice))
+
+
+@pytest.mark.parametrize("periods", [1, 2, 3, 4, 9])
+def test_patterns_count_their_operations_and_suit_their_devices(periods):
+    timetable = problem(situation("120", now=14), benchmark(periods_h=[1] * periods)).timetable
+    patterns, random = Patterns(timetable), np.random.default_rng(periods)
+    for _ in range(20):
+        choice = random.integers(patterns.counts)
+        grid = patterns.rows[choice]
+        assert (grid.max(axis=1) <= timetable.state_counts).all()
+        assert len(timetable.actions(grid)) == patterns.operations[choice].sum()
+        assert (patterns.nearest(grid) == choice).all()
+
+
+def test_drafts_are_near_the_assessments_and_agree_on_what_is_unsafe():
+    case, random = problem(situation("120", now=14), benchmark()), np.random.default_rng(0)
+    drafter, safe = Drafter(case), []
+    for _ in range(40):
+        grid = (random.random(case.timetable.shape) < 0.08).astype(np.int8)
+        actions = case.timetable.actions(grid)
+        assert drafter(actions).cost == pytest.approx(case.assess(actions).cost, abs=0.005)
+        safe.append(math.isfinite(drafter(actions).cost))
+    assert 5 < sum(safe) < 35
+
+
+def test_trials_of_single_thirds_foretell_the_whole():
+    case = problem(situation("120", now=14), benchmark())
+    blank, row = Blank(case), row_of(case, "valve", "111")
+    whole, before = blank.pattern(1, 1, 1), blank.prospects()
+    for states in ((1, 0, 0), (0, 1, 0), (0, 0, 1)):
+        blank.beliefs.observe(row, 0, blank.pattern(*states), -0.01)
+    after = blank.prospects()
+    assert after.change[row, blank.pattern(1, 0, 0)] == pytest.approx(-0.01 + case.action_price)
+    assert -0.03 < after.change[row, whole] < -0.018 and after.spread[row, whole] < before.spread[row, whole]
+    assert np.array_equal(np.delete(after.gain, row, axis=0), np.delete(before.gain, row, axis=0))
+
+
+def test_what_was_learnt_is_doubted_where_a_move_changes_the_flows():
+    case = problem(situation("120", now=14), benchmark())
+    blank, (near, far, moved) = Blank(case), (row_of(case, "valve", name) for name in ("105", "107", "111"))
+    whole, upheaval = blank.pattern(1, 1, 1), np.zeros(len(blank.choice))
+    for row in (near, far):
+        blank.beliefs.observe(row, 0, whole, 0.002)
+    assert blank.prospects().gain[[near, far], whole].max() < 1e-9
+    upheaval[near] = 0.8
+    blank.beliefs.moved(moved, 0, whole, upheaval)
+    spread = blank.prospects().spread[[near, far], whole] / blank.beliefs.sizes[[near, far]]
+    assert spread[0] > 3 * spread[1] > 0
+
+
+def test_a_pump_is_not_told_to_do_what_it_does_anyway():
+    case = problem(situation("101", now=14), benchmark())
+    blank, row = Blank(case), row_of(case, "pump", "10")  # its timetable stops it at 15:00
+    gain = blank.prospects().gain[row]
+    assert gain[blank.pattern(0, 1, 1)] == 0 < min(gain[blank.pattern(1, 0, 0)], gain[blank.pattern(0, 2, 2)])
+
+
+def test_a_move_that_breaks_only_a_demand_margin_is_taken_back():
+    margin = benchmark().limits.model_dump() | {"demand_margin_share": 0.15, "tank_reserve_share": 0.1}
+    case = problem(situation("120", now=14), benchmark(limits=margin))
+    blank, timetable, good = Blank(case), case.timetable, flushing("204", 14, 23)
+    risky = next(
+        (good, action)
+        for end in (17, 20, 23)
+        for action in (*(closed(v.id, 14, end) for v in case.settings.valves), pump("335", "off", 14, end))
+        if math.isfinite(case.assess((good, action), bar=0).cost) and any(case.check_margins((good, action)))
+    )
+    trail = []
+    for actions in ((), risky[:1], risky):
+        choice = blank.patterns.nearest(timetable.grid(actions))
+        row = row_of(case, *actions[-1][:2]) if actions else -1
+        trail.append(Point(blank.ledger.draft(choice).cost, choice, row))
+    settler = Settler(case, blank.ledger, blank.beliefs, trail[-1], np.random.default_rng(0))
+    assert settler.confirm(trail) and not blank.ledger.keeps_margins(trail[-1].choice)
+    assert case.assess(blank.ledger.actions(settler.here.choice), fine=True).cost < trail[1].cost
+
+
+@pytest.mark.parametrize("source", ["111", "120", "169"])
+def test_exploring_beats_the_descent_with_as_many_evaluations(source):
+    case, effort = problem(situation(source), live()), evaluations(400)
+    blank = case.timetable.blank()
+    descended = descend(case, Found(1.0, blank), evaluations(400), InProcess(), lambda: False)[-1]
+    cost, grid = min(explore(case, blank, 1, effort, InProcess(), 0), key=lambda found: found.cost)
+    assert cost == case.assess(case.timetable.actions(grid), fine=True).cost
+    assert cost < case.assess(case.timetable.actions(descended.grid), fine=True).cost
+    assert effort.spent <= 402
+
+
+class Misleading:
+    """A model whose rough runs overdraw every hydrant a hundredfold."""
+
+    def __getattr__(self, name):
+        return getattr(shipped(), name)
+
+    def draft(self, like):
+        run = shipped().draft(like)
+        return lambda start, end_s, actions, demand: run(
+            start, end_s, [action._replace(flow_lps=100 * action.flow_lps) for action in actions], demand
+        )
+
+
+def test_rough_runs_that_refuse_a_safe_plan_are_set_aside():
+    misled, usual = (plan(situation("111"), live(), 200, model=model) for model in (Misleading(), shipped()))
+    assert misled.expected.remaining_kg == pytest.approx(usual.expected.remaining_kg, rel=0.03)
+    assert any(action.device != "hydrant" for action in misled.actions)
