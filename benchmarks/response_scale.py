@@ -2,17 +2,18 @@
 
     python benchmarks/response_scale.py [--networks Net3,L-TOWN,Net6,BWSN_Network_2] [--ga-factor 10]
 
-Each network gets a seeded incident, and seeded devices: a tenth of the junctions as hydrants and a tenth of
+Each seed gives an incident, and devices: a tenth of the junctions as hydrants and a tenth of
 the pipes as valves (at least 30 of each), and every pump. All live safeguards are on. What is timed is the
 daemon's whole solve: source location, search, verification and forecast, with the search time that
-`clearwell init` proposes. The GA has `--ga-factor` times the deadline. In full this takes 50 minutes; with
-`--ga-factor 0`, six.
+`clearwell init` proposes. The GA has `--ga-factor` times the deadline. In full this takes an hour; with
+`--ga-factor 0`, seven minutes.
 """
 
 import argparse
 import resource
 import sys
 import time
+from itertools import chain
 
 import numpy as np
 import source_location
@@ -31,11 +32,11 @@ from clearwell_adapters.cli.output import print_table
 from clearwell_adapters.epanet.model import EpanetModel
 from clearwell_adapters.workers import open_workers
 
-NETWORKS = {  # file, sensors, deadline in seconds
-    "Net3": ("epyt:asce-tf-wdst/Net3.inp", "143,181,201,217,255", 2),
-    "L-TOWN": ("epyt:L-TOWN.inp", "20", 20),
-    "Net6": ("wntr:Net6.inp", "20", 120),
-    "BWSN_Network_2": ("epyt:asce-tf-wdst/BWSN_Network_2.inp", "20", 120),
+NETWORKS = {  # file, sensors, deadline in seconds, incidents
+    "Net3": ("epyt:asce-tf-wdst/Net3.inp", "143,181,201,217,255", 2, 30),
+    "L-TOWN": ("epyt:L-TOWN.inp", "20", 20, 2),
+    "Net6": ("wntr:Net6.inp", "20", 120, 1),
+    "BWSN_Network_2": ("epyt:asce-tf-wdst/BWSN_Network_2.inp", "20", 120, 1),
 }
 WORKERS_START_S = 5  # a daemon has been running when its alarm comes
 
@@ -89,16 +90,16 @@ def question_at_alarm(model, site, incident, seed):
 
 
 def outcome(answer):
-    """Plans tried, and the share saved."""
+    """Plans tried, and the percentage saved."""
     plan, usual = (
         answer.details[case]["mass_kg"] + answer.details[case]["left_kg"]
         for case in ("expected", "no_action")
     )
-    return answer.details["explanation"]["evaluations"], f"{1 - plan / max(usual, 1e-9):.1%}"
+    return answer.details["explanation"]["evaluations"], round(100 * (1 - plan / max(usual, 1e-9)), 1)
 
 
 def measure(name, model, seed, options, workers):
-    _, sensors, deadline_s = NETWORKS[name]
+    _, sensors, deadline_s, _ = NETWORKS[name]
     site = Site(site="city", response=seeded_devices(model.network, seed))
     question = question_at_alarm(model, site, seeded_incident(model, sensors, seed), seed)
     warm_up(site, model)
@@ -116,19 +117,35 @@ def measure(name, model, seed, options, workers):
     return [*row, *outcome(peer)]
 
 
+def summary(rows):
+    name, _, took_s, _, _, saved, _, peer_saved = zip(*rows, strict=True)
+    text = f"{name[0]}: at most {max(map(float, took_s))} s, and a mean saving of {np.mean(saved):.1f} %"
+    if "" in peer_saved:
+        return text
+    lead = np.subtract(saved, peer_saved)
+    return (
+        f"{text} against the GA's {np.mean(peer_saved):.1f} %: ahead on {sum(lead > 0)}, level on "
+        f"{sum(lead == 0)}, behind on {sum(lead < 0)}; from {lead.min():+.1f} to {lead.max():+.1f} points"
+    )
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--networks", type=lambda text: text.split(","), default=list(NETWORKS))
     parser.add_argument("--ga-factor", type=float, default=10, help="0 leaves the GA out")
-    parser.add_argument("--seeds", type=int, nargs="+", default=[0], help="an incident and devices for each")
-    options, rows = parser.parse_args(), []
+    parser.add_argument("--seeds", type=int, nargs="+", help="an incident and devices for each")
+    options, rows = parser.parse_args(), {}
     for name in options.networks:
         model = EpanetModel.open(NETWORKS[name][0])
         with open_workers(warm_for=model) as workers:
             time.sleep(WORKERS_START_S)
-            rows += [measure(name, model, seed, options, workers) for seed in options.seeds]
-    header = ["network", "seed", "plan s", "target s", "tried", "saved", "GA tried", "GA saved"]
-    print_table("Saved: of the contaminant consumed or left with no action", header, rows)
+            seeds = options.seeds or range(NETWORKS[name][3])
+            rows[name] = [measure(name, model, seed, options, workers) for seed in seeds]
+    header = ["network", "seed", "plan s", "target s", "tried", "saved %", "GA tried", "GA saved %"]
+    print_table(
+        "Saved: of the contaminant consumed or left with no action", header, list(chain(*rows.values()))
+    )
+    print(*map(summary, rows.values()), sep="\n")
     own, worker = (
         resource.getrusage(who).ru_maxrss / 2**20 for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
     )
