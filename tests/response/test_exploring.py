@@ -14,6 +14,7 @@ from clearwell.response.methods.drafting import Drafter
 from clearwell.response.methods.exploring import explore
 from clearwell.response.methods.ledger import Ledger
 from clearwell.response.methods.patterns import Patterns
+from clearwell.response.methods.repairing import with_pumps_to_match
 from clearwell.response.methods.settling import Point, Settler
 from tests.networks import shipped
 from tests.response.cases import benchmark, closed, flushing, live, plan, problem, pump, situation
@@ -61,8 +62,9 @@ def test_drafts_are_near_the_assessments_and_agree_on_what_is_unsafe():
     for _ in range(40):
         grid = (random.random(case.timetable.shape) < 0.08).astype(np.int8)
         actions = case.timetable.actions(grid)
-        assert drafter(actions).cost == pytest.approx(case.assess(actions).cost, abs=0.005)
-        safe.append(math.isfinite(drafter(actions).cost))
+        drafted, assessed = drafter(actions), case.assess(actions)
+        safe.append(not any(drafted.breach))
+        assert (drafted.cost if safe[-1] else math.inf) == pytest.approx(assessed.cost, abs=0.005)
     assert 5 < sum(safe) < 35
 
 
@@ -112,7 +114,7 @@ def test_a_move_that_breaks_only_a_demand_margin_is_taken_back():
     for actions in ((), risky[:1], risky):
         choice = blank.patterns.nearest(timetable.grid(actions))
         row = row_of(case, *actions[-1][:2]) if actions else -1
-        trail.append(Point(blank.ledger.draft(choice).cost, choice, row))
+        trail.append(Point(blank.ledger.cost(choice), choice, row))
     settler = Settler(case, blank.ledger, blank.beliefs, trail[-1], np.random.default_rng(0))
     assert settler.confirm(trail) and not blank.ledger.keeps_margins(trail[-1].choice)
     assert case.assess(blank.ledger.actions(settler.here.choice), fine=True).cost < trail[1].cost
@@ -127,6 +129,38 @@ def test_exploring_beats_the_descent_with_as_many_evaluations(source):
     assert cost == case.assess(case.timetable.actions(grid), fine=True).cost
     assert cost < case.assess(case.timetable.actions(descended.grid), fine=True).cost
     assert effort.spent <= 402
+
+
+def test_a_closure_that_is_unsafe_alone_is_given_its_pump():
+    case = problem(situation("120", now=14), benchmark())
+    blank, repaired = Blank(case), 0
+    pumps = [row_of(case, "pump", name) for name in ("10", "335")]
+    for valve in case.settings.valves:
+        after = blank.choice.copy()
+        after[row_of(case, "valve", valve.id)] = blank.pattern(1, 0, 0)
+        if math.isinf(blank.ledger.cost(after)) and math.isfinite(blank.ledger.draft(after).cost):
+            trials = list(with_pumps_to_match(blank.ledger, blank.choice, after, pumps))
+            assert all(
+                np.flatnonzero(trial != after).tolist() in ([pumps[0]], [pumps[1]]) for trial in trials
+            )
+            repaired += any(math.isfinite(case.assess(blank.ledger.actions(t)).cost) for t in trials)
+    assert repaired
+
+
+def test_drafts_are_held_to_less_mass_once_an_assessment_finds_too_much():
+    case = problem(situation("111"), live())
+    blank = Blank(case)
+    singles = (
+        np.where(np.arange(len(blank.choice)) == row, blank.pattern(1, 1, 1), 0)
+        for row in range(len(blank.choice))
+    )
+    worse = next(
+        c for c in singles if blank.ledger.cost(c) < math.inf and blank.ledger.draft(c).mass_share > 1.002
+    )
+    before = blank.ledger.cost(worse)
+    assert before > blank.ledger.draft(worse).cost
+    assert not blank.ledger.is_safe(worse) and blank.ledger.note_more_mass(worse)
+    assert blank.ledger.cost(worse) > before and blank.ledger.is_safe(blank.choice)
 
 
 class Misleading:

@@ -115,6 +115,10 @@ class Beliefs:
             everywhere *= size * math.sqrt((rows[old] != rows[new]).mean())
         drift = np.minimum(everywhere + upheaval**1.5, 1)
         drift[row] = 0
+        self.doubt(drift)
+
+    def doubt(self, share: np.ndarray | float) -> None:
+        drift = np.broadcast_to(share, len(self._mean))
         self._covariance += drift[:, None, None] * (self._prior - self._covariance)
         self._refusals *= 1 - RECOVERY * drift[:, None]
         self._failed *= 1 - MEMORY * drift[:, None]

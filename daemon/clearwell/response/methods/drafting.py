@@ -12,13 +12,13 @@ from clearwell.response.problem import Problem
 from clearwell.response.timetable import Actions
 
 SAMPLES = 24  # of the surroundings, over the horizon
-MASS_FINE = 2.0  # on consuming more than with no action; as a wall it would hide the plans behind it
 
 
 class Drafted(NamedTuple):
-    cost: float  # with the fine; infinite when the hydraulics are unsafe
+    cost: float  # safe or not; infinite only when a consumer is left dry
     size: int  # operations
-    breach: Breach
+    breach: Breach  # of the hydraulic limits
+    mass_share: float = 1.0  # consumed, of that with no action
 
 
 class Drafter:
@@ -31,7 +31,6 @@ class Drafter:
         self._last = committed, usual
         self._envelopes = {1.0: Envelope(incident.network, problem.settings.limits, usual)}
         self._usual = problem.harms(usual)[2]
-        self._fine = MASS_FINE * self._usual.mass_g / max(problem.scale.charged_g(self._usual), 1e-9)
         self._links, self._starts, self._ends = device_places(problem)
         edges_s = np.minimum(problem.timetable.edges_s, incident.end_s - 1)
         # In the plan's periods, and the rest of the horizon. Each period has one at least.
@@ -40,11 +39,11 @@ class Drafter:
     def __call__(self, actions: Actions) -> Drafted:
         run = self._run(actions)
         self._last = actions, run
-        if any(breach := self._envelopes[1.0].breach(run)):
+        if (breach := self._envelopes[1.0].breach(run)).low_pressure >= 1 or breach.no_solution:
             return Drafted(math.inf, len(actions), breach)
-        harms, weights, _ = self._problem.harms(run)
-        cost, breach, _ = self._problem.price(actions, harms, weights, self._usual)
-        return Drafted(cost + self._fine * breach.more_mass, len(actions), breach)
+        harms, weights, expected = self._problem.harms(run)
+        cost = self._problem.price(actions, harms, weights, self._usual).cost
+        return Drafted(cost, len(actions), breach, expected.mass_g / max(self._usual.mass_g, 1e-3))
 
     def holds_at(self, demand: float, actions: Actions) -> bool:
         if demand not in self._envelopes:

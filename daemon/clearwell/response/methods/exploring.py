@@ -46,11 +46,9 @@ def _explore(problem: Problem, task: tuple[Grid, tuple[int, int], Allowance]) ->
     ledger, choice = Ledger(problem, patterns, effort), patterns.nearest(start)
     if not ledger.is_safe(choice):
         choice = np.zeros_like(choice)
-    if math.isinf(
-        ledger.draft(choice).cost
-    ):  # where a limit is already broken, a little noise breaks it more
+    if math.isinf(ledger.cost(choice)):  # where a limit is already broken, a little noise breaks it more
         ledger.distrust_rough_runs()
-    if math.isfinite(cost := ledger.draft(choice).cost):
+    if math.isfinite(cost := ledger.cost(choice)):
         random = np.random.default_rng([seed % 2**64, number])
         Explorer(problem, patterns, ledger, Point(cost, choice), random).run(
             effort, scattered=number % 2 == 1
@@ -96,7 +94,7 @@ class Explorer:
         """Valves work in sets that no single move reaches. So close too many, and let settling open them."""
         settler = self._settler
         flushing = self._best.choice * self._problem.timetable.is_hydrant
-        cost = self._ledger.draft(flushing).cost
+        cost = self._ledger.cost(flushing)
         settler.here = Point(cost, flushing) if math.isfinite(cost) else self._start
         settler.beliefs, trail = self._first_beliefs.branch(), [settler.here]
         for row, pattern in self._random_moves():
@@ -130,7 +128,8 @@ class Explorer:
     def _detour(self, home: Point, heat: float) -> Point:
         """Where it ends, if that is better or little worse; else home."""
         settler = self._settler
-        settler.here, at_home, trail = home, settler.beliefs, [home]
+        settler.here = home = settler.reweighed(home)
+        at_home, trail = settler.beliefs, [home]
         for _ in range(2 if self._random.random() < TWO_KICKS else 1):
             if there := self._kick():
                 settler.beliefs = settler.beliefs.branch()
@@ -150,7 +149,9 @@ class Explorer:
         """Only what may be the best plan yet is worth an assessment."""
         settler = self._settler
         if settler.here.cost < self._best.cost - LEAST_STEP:
-            if not settler.confirm(trail):
+            confirmed = settler.confirm(trail)
+            self._best, self._start = map(settler.reweighed, (self._best, self._start))
+            if not confirmed:
                 return self._best
             self._best = min(self._best, settler.here, key=lambda point: point.cost)
         return settler.here

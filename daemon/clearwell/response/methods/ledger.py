@@ -1,16 +1,23 @@
 """What one explorer has worked out about each plan, so that nothing is run twice."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
 from clearwell.response.effort import Effort
+from clearwell.response.harm import Harm
 from clearwell.response.methods.descent import Found
 from clearwell.response.methods.drafting import Drafted, Drafter
 from clearwell.response.methods.patterns import Choice, Patterns
-from clearwell.response.problem import Problem
+from clearwell.response.problem import MASS_TOLERANCE, Problem
 from clearwell.response.timetable import Actions
 
+MASS_FINE = 2.0  # on consuming more than with no action; as a wall it would hide the plans behind it
+MASS_DOUBT, MASS_SLACK = (
+    0.02,
+    0.001,
+)  # this near to that, the verifier's replay may disagree; room left for it
 LAST_ASSESSMENTS = 2  # the first may fail
 TRICKLE_M3S = 1e-5
 FAINT = 0.05  # of the mean device's flow or concentration: less than this cannot change much
@@ -20,13 +27,17 @@ class Ledger:
     """Drafts leave out the demand margins until one is seen to bind."""
 
     def __init__(self, problem: Problem, patterns: Patterns, effort: Effort) -> None:
-        self._problem, self._patterns, self._effort = problem, patterns, effort
+        self._problem, self.patterns, self._effort = problem, patterns, effort
         self._drafter = Drafter(problem)
         self._drafts: dict[bytes, Drafted] = {}
         self._scenes: dict[bytes, tuple[np.ndarray, np.ndarray]] = {}
         self._assessed: dict[bytes, Found] = {}
         self._binding: set[float] = set()
         self._assess_s = 0.0
+        usual = problem.no_action[True]
+        self._mass_fine = MASS_FINE * usual.mass_g / max(problem.scale.charged_g(usual), 1e-9)
+        self._most_mass = math.inf if problem.settings.limits.allow_more_mass else 1.0
+        self._mass_shares: dict[bytes, float] = {}  # as assessed
         period = np.searchsorted(problem.timetable.edges_s, self._drafter.samples_s, side="right") - 1
         self._in_third = np.r_[patterns.third_of, -1][period][:, None] == np.arange(patterns.thirds)
 
@@ -39,13 +50,18 @@ class Ledger:
         return self._effort.affords(LAST_ASSESSMENTS * self._assess_s)
 
     def actions(self, choice: Choice) -> Actions:
-        return self._problem.timetable.actions(self._patterns.rows[choice])
+        return self._problem.timetable.actions(self.patterns.rows[choice])
 
     def draft(self, choice: Choice) -> Drafted:
         if (key := choice.tobytes()) not in self._drafts:
             self._drafts[key] = self._drafter(self.actions(choice))
             self._effort.spend()
         return self._drafts[key]
+
+    def cost(self, choice: Choice) -> float:
+        """With any fine; infinite when unsafe."""
+        cost, _, breach, mass_share = self.draft(choice)
+        return math.inf if any(breach) else cost + self._mass_fine * max(mass_share - self._most_mass, 0.0)
 
     def distrust_rough_runs(self) -> None:
         self._drafter, self._drafts = Drafter(self._problem, rough=False), {}
@@ -54,10 +70,22 @@ class Ledger:
         """By a full assessment at the fine step, which also makes it a result."""
         if (key := choice.tobytes()) not in self._assessed:
             began = self._effort.elapsed
-            cost = self._problem.assess(self.actions(choice), fine=True).cost
+            problem, actions = self._problem, self.actions(choice)
+            cost, _, harm = problem.assess(actions, fine=True)
+            if harm and math.isfinite(self._most_mass):
+                share = self._mass_shares[key] = self._mass_share(actions, harm)
+                cost = math.inf if share > 1 + MASS_TOLERANCE else cost
             self._assess_s = max(self._assess_s, self._effort.elapsed - began)
-            self._assessed[key] = Found(cost, self._patterns.rows[choice])
+            self._assessed[key] = Found(cost, self.patterns.rows[choice])
         return math.isfinite(self._assessed[key].cost)
+
+    def note_more_mass(self, choice: Choice) -> bool:
+        """Whether its assessment found that. If so, drafts are from now on held to less, and fined more."""
+        if (excess := self._mass_shares.get(choice.tobytes(), 1.0) - 1) <= MASS_TOLERANCE:
+            return False
+        self._most_mass = min(self._most_mass, self.draft(choice).mass_share - excess - MASS_SLACK)
+        self._mass_fine *= 2
+        return True
 
     def note_margins_broken(self, choice: Choice) -> bool:
         """Whether drafts show that it breaks any."""
@@ -79,6 +107,17 @@ class Ledger:
         whole = (np.abs(before) + np.abs(after)).sum(axis=1)
         whole += FAINT * whole.mean(axis=1, keepdims=True) + 1e-30
         return (np.abs(after - before).sum(axis=1) / whole).max(axis=0)
+
+    def _mass_share(self, actions: Actions, harm: Harm) -> float:
+        problem = self._problem
+        share = harm.mass_g / max(problem.no_action[True].mass_g, 1e-3)
+        if not 1 - MASS_DOUBT < share <= 1 or actions == problem.timetable.committed:
+            return share
+        return max(share, problem.replayed(actions, 0.0).mass_g / self._replayed_usual_g)
+
+    @cached_property
+    def _replayed_usual_g(self) -> float:
+        return max(self._problem.replayed(self._problem.timetable.committed, 0.0).mass_g, 1e-3)
 
     def _scene(self, choice: Choice) -> tuple[np.ndarray, np.ndarray]:
         if (key := choice.tobytes()) not in self._scenes:

@@ -1,6 +1,7 @@
 """Local search over drafts, which always tries the move that it expects to gain most."""
 
 import math
+from collections import Counter
 from collections.abc import Collection
 from typing import NamedTuple
 
@@ -9,11 +10,14 @@ import numpy as np
 from clearwell.response.methods.beliefs import Beliefs, Prospects
 from clearwell.response.methods.ledger import Ledger
 from clearwell.response.methods.patterns import Choice
+from clearwell.response.methods.repairing import with_pumps_to_match
 from clearwell.response.problem import Problem
 
 WORTH_A_TRIAL = 0.0009  # in expected gain
 OF_THE_GAP = 0.03  # and this share of what a detour has yet to win back
 WHIM = 0.5  # noise on the expected gains, so that explorers part ways
+TEMPTING, REPAIR_PUMPS = 0.005, 2  # the gain for which an unsafe move is repaired; with how many pumps
+MOST_TIGHTENINGS = 2  # of the limit on mass, for one trail
 LEAST_STEP = 1e-6
 
 
@@ -29,6 +33,7 @@ class Settler:
     ) -> None:
         self.here, self.beliefs = start, beliefs
         self._problem, self._ledger, self._random = problem, ledger, random
+        self._repairs: Counter[int] = Counter()
         self._suspects: set[int] = set()  # devices that drafts have wrongly called safe
 
     def prospects(self) -> Prospects:
@@ -46,30 +51,26 @@ class Settler:
             if by_row[row] < WORTH_A_TRIAL + OF_THE_GAP * max(self.here.cost - bar, 0):
                 break
             there = self.attempt(row, int(gain[row].argmax()))
-            if there.cost < self.here.cost - LEAST_STEP and self.admits(there):
-                self.move(there)
-                trail.append(there)
+            if taken := there if self._is_better(there) else self._repaired(there, held):
+                self.move(taken)
+                trail.append(taken)
         return trail
 
     def attempt(self, row: int, pattern: int) -> Point:
-        """Learn from a move. Past the cap, it displaces the hydrants that do least."""
-        ledger, price, old = self._ledger, self._problem.action_price, self.here.choice[row]
-        choice, displaced = self.here.choice.copy(), 0.0
+        """Try a move, and learn from it."""
+        ledger, here, choice = self._ledger, self.here, self.here.choice.copy()
         choice[row] = pattern
-        while len(ledger.actions(choice)) > self._problem.max_operations:
-            losses = self.beliefs.losses(choice)
-            losses[row] = math.inf
-            if math.isinf(losses.min()):
-                self.beliefs.refuse(row, pattern, pattern)
-                return Point(math.inf, choice, row)
-            displaced += losses.min() + price
-            choice[losses.argmin()] = 0
-        cost, size, breach = ledger.draft(choice)
-        if math.isinf(cost):  # a closure that leaves a consumer dry does so at any time
-            self.beliefs.refuse(row, old, pattern, throughout=breach.low_pressure >= 1)
+        if math.isinf(displaced := self._make_room(choice, row)):
+            self.beliefs.refuse(row, pattern, pattern)
+            return Point(math.inf, here.choice, row)
+        _, size, breach, _ = ledger.draft(choice)
+        if math.isinf(
+            cost := ledger.cost(choice)
+        ):  # a closure that leaves a consumer dry does so at any time
+            self.beliefs.refuse(row, here.choice[row], pattern, throughout=breach.low_pressure >= 1)
         else:
-            priced = price * (size - ledger.draft(self.here.choice).size)
-            self.beliefs.observe(row, old, pattern, cost - self.here.cost - priced - displaced)
+            priced = self._problem.action_price * (size - ledger.draft(here.choice).size)
+            self.beliefs.observe(row, here.choice[row], pattern, cost - here.cost - priced - displaced)
         return Point(cost, choice, row)
 
     def admits(self, there: Point) -> bool:
@@ -84,10 +85,20 @@ class Settler:
         self.beliefs.moved(row, before[row], after[row], self._ledger.upheaval(before, after))
         self.here = there
 
+    def reweighed(self, point: Point) -> Point:
+        """A confirmation may raise the fines."""
+        return point._replace(cost=self._ledger.cost(point.choice))
+
     def confirm(self, trail: list[Point]) -> bool:
         """Assess a trail's end. If that is unsafe, go back to the move at fault and settle without it."""
-        ledger = self._ledger
+        ledger, tightenings = self._ledger, MOST_TIGHTENINGS
         while not ledger.is_safe(trail[-1].choice):
+            if tightenings and ledger.affords() and ledger.note_more_mass(trail[-1].choice):
+                tightenings -= 1
+                self.here = self.reweighed(self.here)
+                self.beliefs.doubt(0.5)
+                trail = trail + self.settle()
+                continue
             if len(trail) == 1:
                 return False
             drafts_show_it = ledger.note_margins_broken(trail[-1].choice)
@@ -96,9 +107,41 @@ class Settler:
             while unsafe - safe > 1:
                 middle = (safe + unsafe) // 2
                 safe, unsafe = (middle, unsafe) if passes(trail[middle].choice) else (safe, middle)
-            self.here, (_, choice, row) = trail[safe], trail[unsafe]
+            _, choice, row = trail[unsafe]
+            self.here = self.reweighed(trail[safe])
             self.beliefs.refuse(row, self.here.choice[row], choice[row])
             if not drafts_show_it:
                 self._suspects.add(row)
             trail = trail[: safe + 1] + self.settle()
         return True
+
+    def _make_room(self, choice: Choice, keep: int) -> float:
+        """Past the cap, give up the hydrants that do least. Returns what they are thought to have saved."""
+        displaced = 0.0
+        while len(self._ledger.actions(choice)) > self._problem.max_operations and math.isfinite(displaced):
+            losses = self.beliefs.losses(choice)
+            losses[keep] = math.inf
+            displaced += losses.min() + self._problem.action_price
+            choice[losses.argmin()] = 0
+        return displaced
+
+    def _is_better(self, there: Point) -> bool:
+        return there.cost < self.here.cost - LEAST_STEP and self.admits(there)
+
+    def _repaired(self, there: Point, held: Collection[int]) -> Point | None:
+        """Each repair at a device makes the next wait for a greater gain."""
+        ledger, here, row = self._ledger, self.here.choice, there.row
+        if (
+            ledger.draft(here).cost - ledger.draft(there.choice).cost
+            < TEMPTING * (1 + self._repairs[row]) ** 2
+        ):
+            return None
+        self._repairs[row] += 1
+        pumps = {*np.flatnonzero(self._problem.timetable.state_counts > 1).tolist()} - {row, *held}
+        largest = sorted(pumps, key=self.beliefs.sizes.item, reverse=True)[:REPAIR_PUMPS]
+        for choice in with_pumps_to_match(ledger, here, there.choice, largest):
+            if not ledger.affords() or math.isinf(self._make_room(choice, row)):
+                break
+            if self._is_better(repaired := Point(ledger.cost(choice), choice, row)):
+                return repaired
+        return None
