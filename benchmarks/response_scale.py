@@ -32,11 +32,11 @@ from clearwell_adapters.cli.output import print_table
 from clearwell_adapters.epanet.model import EpanetModel
 from clearwell_adapters.workers import open_workers
 
-NETWORKS = {  # file, sensors, deadline in seconds, incidents
-    "Net3": ("epyt:asce-tf-wdst/Net3.inp", "143,181,201,217,255", 2, 30),
-    "L-TOWN": ("epyt:L-TOWN.inp", "20", 20, 2),
-    "Net6": ("wntr:Net6.inp", "20", 120, 1),
-    "BWSN_Network_2": ("epyt:asce-tf-wdst/BWSN_Network_2.inp", "20", 120, 1),
+NETWORKS = {  # file, sensors, deadline in seconds, seeds
+    "Net3": ("epyt:asce-tf-wdst/Net3.inp", "143,181,201,217,255", 2, range(30, 54)),  # tuned on lower seeds
+    "L-TOWN": ("epyt:L-TOWN.inp", "20", 20, range(2)),
+    "Net6": ("wntr:Net6.inp", "20", 120, range(1)),
+    "BWSN_Network_2": ("epyt:asce-tf-wdst/BWSN_Network_2.inp", "20", 120, range(1)),
 }
 WORKERS_START_S = 5  # a daemon has been running when its alarm comes
 
@@ -139,7 +139,7 @@ def main():
         model = EpanetModel.open(NETWORKS[name][0])
         with open_workers(warm_for=model) as workers:
             time.sleep(WORKERS_START_S)
-            seeds = options.seeds or range(NETWORKS[name][3])
+            seeds = options.seeds or NETWORKS[name][3]
             rows[name] = [measure(name, model, seed, options, workers) for seed in seeds]
     header = ["network", "seed", "plan s", "target s", "tried", "saved %", "GA tried", "GA saved %"]
     print_table(

@@ -163,6 +163,12 @@ def test_drafts_are_held_to_less_mass_once_an_assessment_finds_too_much():
     assert blank.ledger.cost(worse) > before and blank.ledger.is_safe(blank.choice)
 
 
+def test_an_unsafe_start_does_not_end_the_search():
+    case = problem(situation("120", now=14), benchmark())
+    start = case.timetable.grid([closed("229", 14, 23)])
+    assert min(cost for cost, _ in explore(case, start, 1, evaluations(100), InProcess(), 0)) < 0.9
+
+
 class Misleading:
     """A model whose rough runs overdraw every hydrant a hundredfold."""
 

@@ -33,8 +33,8 @@ def pieces(hydraulics: Hydraulics) -> tuple[np.ndarray, np.ndarray]:
     """A course's `times_s` and `period`."""
     periods_s = hydraulics.times_s.astype(np.int64)
     times_s = np.arange(periods_s[0], periods_s[-1] + 1, STEP_S)
-    if ((periods_s - periods_s[0]) % STEP_S).any():
-        times_s = np.union1d(times_s, periods_s)
+    if len(between_s := periods_s[(periods_s - periods_s[0]) % STEP_S > 0]):
+        times_s = np.sort(np.concatenate([times_s, between_s]))
     return times_s, periods_s.searchsorted(times_s[:-1], side="right") - 1
 
 

@@ -10,7 +10,9 @@ from clearwell.response.effort import Allowance, Effort
 from clearwell.response.methods.beliefs import LARGE_EFFECT, Beliefs
 from clearwell.response.methods.descent import Found
 from clearwell.response.methods.ledger import Ledger
+from clearwell.response.methods.moves import refilled
 from clearwell.response.methods.patterns import Patterns
+from clearwell.response.methods.promise import promise
 from clearwell.response.methods.settling import LEAST_STEP, Point, Settler
 from clearwell.response.problem import Problem
 from clearwell.response.timetable import Grid
@@ -30,7 +32,7 @@ MOST_BARREN = 30  # detours in a row with nothing new in them
 def explore(
     problem: Problem, start: Grid, explorers: int, effort: Effort, workers: Workers, seed: int
 ) -> list[Found]:
-    """Plans reached from a safe start, with their costs at the fine step."""
+    """Plans reached from the start, with their costs at the fine step."""
     allowance = effort.shared_by(explorers, workers)
     results = workers.map(_explore, problem, [(start, (seed, i), allowance) for i in range(explorers)])
     effort.spend(sum(spent for _, spent in results))
@@ -42,29 +44,35 @@ def _explore(problem: Problem, task: tuple[Grid, tuple[int, int], Allowance]) ->
     effort = allowance.begin()
     if not effort.affords():
         return [], 0
-    patterns = Patterns(problem.timetable)
-    ledger, choice = Ledger(problem, patterns, effort), patterns.nearest(start)
-    if not ledger.is_safe(choice):
-        choice = np.zeros_like(choice)
-    if math.isinf(ledger.cost(choice)):  # where a limit is already broken, a little noise breaks it more
-        ledger.distrust_rough_runs()
-    if math.isfinite(cost := ledger.cost(choice)):
-        random = np.random.default_rng([seed % 2**64, number])
-        Explorer(problem, patterns, ledger, Point(cost, choice), random).run(
-            effort, scattered=number % 2 == 1
-        )
+    ledger = Ledger(problem, Patterns(problem.timetable), effort)
+    explorer = Explorer(
+        problem, ledger, _start(problem, ledger, start), np.random.default_rng([seed % 2**64, number])
+    )
+    explorer.run(effort, scattered=number % 2 == 1)
     return ledger.found, effort.spent
 
 
+def _start(problem: Problem, ledger: Ledger, given: Grid) -> Point:
+    """Hydrants are opened even if they raise the mass consumed, as settling then has that to mend."""
+    timetable, nearest = problem.timetable, ledger.patterns.nearest
+    choice = nearest(given)
+    if math.isinf(ledger.cost(choice)) and not any(problem.check(ledger.actions(choice), fine=False)[0]):
+        ledger.distrust_rough_runs()  # where a limit is already broken, a little noise breaks it more
+    if math.isinf(ledger.cost(choice)) or not choice.any():
+        promises = promise(problem, timetable.committed)
+        thinner = (nearest(refilled(problem, timetable.blank(), promises, share)) for share in (1, 0.5, 0.25))
+        choice = next((each for each in thinner if math.isfinite(ledger.cost(each))), choice * 0)
+    return Point(ledger.cost(choice), choice)
+
+
 class Explorer:
-    def __init__(
-        self, problem: Problem, patterns: Patterns, ledger: Ledger, start: Point, random: np.random.Generator
-    ) -> None:
+    def __init__(self, problem: Problem, ledger: Ledger, start: Point, random: np.random.Generator) -> None:
+        patterns, blank = ledger.patterns, np.zeros_like(start.choice)
         self._problem, self._patterns, self._ledger, self._random = problem, patterns, ledger, random
         self._start, self._first_beliefs = start, Beliefs(problem, patterns, start.choice)
         self._settler = Settler(problem, ledger, self._first_beliefs.branch(), start, random)
         self._kicks = np.zeros((len(start.choice), len(patterns.rows)))
-        self._best = start
+        self._best = start if ledger.is_safe(start.choice) else Point(ledger.cost(blank), blank)
 
     def run(self, effort: Effort, scattered: bool) -> None:
         home = self._scattered() if scattered else self._from_the_start(held=[])
@@ -92,8 +100,8 @@ class Explorer:
 
     def _scattered(self) -> Point:
         """Valves work in sets that no single move reaches. So close too many, and let settling open them."""
-        settler = self._settler
-        flushing = self._best.choice * self._problem.timetable.is_hydrant
+        settler, is_hydrant = self._settler, self._problem.timetable.is_hydrant
+        flushing = (self._best if self._best.choice.any() else self._start).choice * is_hydrant
         cost = self._ledger.cost(flushing)
         settler.here = Point(cost, flushing) if math.isfinite(cost) else self._start
         settler.beliefs, trail = self._first_beliefs.branch(), [settler.here]

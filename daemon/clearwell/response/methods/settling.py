@@ -109,6 +109,7 @@ class Settler:
                 safe, unsafe = (middle, unsafe) if passes(trail[middle].choice) else (safe, middle)
             _, choice, row = trail[unsafe]
             self.here = self.reweighed(trail[safe])
+            self.beliefs.doubt(ledger.upheaval(trail[-1].choice, self.here.choice))
             self.beliefs.refuse(row, self.here.choice[row], choice[row])
             if not drafts_show_it:
                 self._suspects.add(row)
