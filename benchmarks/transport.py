@@ -61,28 +61,26 @@ def epanet_scenario_s(model, scenarios):
         project.set_time(codes.QUALITY_STEP, STEP_S)
         for link in range(1, project.link_count + 1):
             for rate in (codes.BULK_RATE, codes.WALL_RATE):
-                project.call("setlinkvalue", link, rate, 0.0)
+                project.set_link_value(link, rate, 0.0)
         for node in range(1, project.node_count + 1):
-            project.call("setnodevalue", node, codes.INITIAL_QUALITY, 0.0)
+            project.set_node_value(node, codes.INITIAL_QUALITY, 0.0)
             with contextlib.suppress(EpanetError):  # most nodes have no source to switch off
                 project.get_float("getnodevalue", node, codes.SOURCE_QUALITY)
-                project.call("setnodevalue", node, codes.SOURCE_QUALITY, 0.0)
+                project.set_node_value(node, codes.SOURCE_QUALITY, 0.0)
         for tank in model.network.tanks.node:
-            project.call("setnodevalue", tank + 1, codes.TANK_BULK_RATE, 0.0)
+            project.set_node_value(tank + 1, codes.TANK_BULK_RATE, 0.0)
         project.call("solveH")
         project.call("openQ")
 
         def run_all():
             for (spill,) in scenarios:
-                project.call("setnodevalue", spill.node + 1, codes.SOURCE_TYPE, float(codes.MASS_SOURCE))
-                project.call(
-                    "setnodevalue", spill.node + 1, codes.SOURCE_QUALITY, spill.rate * MG_MIN_PER_G_S
-                )
+                project.set_node_value(spill.node + 1, codes.SOURCE_TYPE, float(codes.MASS_SOURCE))
+                project.set_node_value(spill.node + 1, codes.SOURCE_QUALITY, spill.rate * MG_MIN_PER_G_S)
                 project.call("initQ", 0)
                 step = 1
                 while step:
                     if project.get("runQ", kinds="l")[0] >= SPILL_S:
-                        project.call("setnodevalue", spill.node + 1, codes.SOURCE_QUALITY, 0.0)
+                        project.set_node_value(spill.node + 1, codes.SOURCE_QUALITY, 0.0)
                     (step,) = project.get("nextQ", kinds="l")
 
         seconds = least_time(run_all, 2) / len(scenarios)

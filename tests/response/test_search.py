@@ -3,6 +3,7 @@
 import math
 import time
 from random import Random
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -24,12 +25,14 @@ def evaluations(count):
     return Effort(time.monotonic, math.inf, count)
 
 
-def test_a_sketch_solves_only_the_periods_that_a_move_changes():
+def test_a_sketch_solves_only_the_periods_that_a_move_changes(monkeypatch):
     case, effort = problem(situation("120", now=14), benchmark()), evaluations(10)
     sketcher, base = Sketcher(case, 0.05, effort.spend), [pump("10", "off", 14, 23), closed("111", 14, 20)]
+    simulate = Mock(wraps=case.incident.simulator.simulate)
+    monkeypatch.setattr(case.incident.simulator, "simulate", simulate)
     for actions in (base, [*base, flushing("204", 17, 20)], base):
         sketcher.sketch(case.timetable.grid(actions), 0)
-    assert (sketcher.solved, effort.spent) == (5, 2)
+    assert (simulate.call_count, effort.spent) == (5, 2)
     assert sketcher.sketch(case.timetable.grid([CUT_OFF]), 0) == (math.inf, 1, 0)
 
 

@@ -11,9 +11,7 @@ from clearwell.transport.compiled import kernel
 
 # "No worse" is judged to these tolerances, and only where no action already breaks the limit.
 PRESSURE_TOLERANCE_M = 0.1
-MEAN_HIGH_TOLERANCE = (
-    0.01  # of the limit: any hydrant makes the pumps, and their pressure, run a little longer
-)
+MEAN_HIGH_TOLERANCE = 0.01  # of the limit: any hydrant makes pumps, and their pressure, run longer
 SUPPLY_TOLERANCE = 0.005
 UNMET_TOLERANCE = 1e-4
 LEVEL_TOLERANCE_M = 0.01

@@ -20,10 +20,8 @@ from clearwell.response.timetable import Grid
 NOTICEABLE, NEAR, FAR = 0.001, 0.003, 0.015  # differences in cost
 HEAT = 0.002  # how much worse a place to go on from may be, at first
 TWO_KICKS = 0.3  # how often: a closure may be safe, or pay, only with a pump to match
-STALE, TOO_LATE = (
-    0.6,
-    0.85,
-)  # start again after this share of a first settling without gain; up to this progress
+STALE = 0.6  # start again after this share of a first settling's drafts without a gain
+TOO_LATE = 0.85  # the progress after which a new start would not finish
 SCATTERED = 0.7  # of the new starts
 SCATTERED_SHARE, MOST_SCATTERED_VALVES, MOST_SCATTERED_PUMPS = (0.25, 0.55), 16, 3
 MOST_BARREN = 30  # detours in a row with nothing new in them
@@ -45,10 +43,8 @@ def _explore(problem: Problem, task: tuple[Grid, tuple[int, int], Allowance]) ->
     if not effort.affords():
         return [], 0
     ledger = Ledger(problem, Patterns(problem.timetable), effort)
-    explorer = Explorer(
-        problem, ledger, _start(problem, ledger, start), np.random.default_rng([seed % 2**64, number])
-    )
-    explorer.run(effort, scattered=number % 2 == 1)
+    random = np.random.default_rng([seed % 2**64, number])
+    Explorer(problem, ledger, _start(problem, ledger, start), random).run(effort, scattered=number % 2 == 1)
     return ledger.found, effort.spent
 
 
@@ -170,9 +166,8 @@ class Explorer:
         least = max(self._problem.action_price, NOTICEABLE)
         change, spread, safe, _ = settler.prospects()
         odds = safe**0.6 * (np.abs(change) + spread > least) * np.exp(-np.maximum(change, 0) / FAR)
-        odds *= (np.minimum(settler.beliefs.sizes, LARGE_EFFECT) * ~self._problem.timetable.is_hydrant)[
-            :, None
-        ]
+        sizes = np.minimum(settler.beliefs.sizes, LARGE_EFFECT)
+        odds *= np.where(self._problem.timetable.is_hydrant, 0, sizes)[:, None]
         odds /= (1 + 3 * kicks) * (1 + 0.3 * kicks.sum(axis=1, keepdims=True))
         odds /= (1 + self._patterns.operations) ** 2
         if not odds.any():

@@ -20,11 +20,9 @@ from clearwell.response.methods.survey import survey
 from clearwell.response.problem import Problem
 from clearwell.response.timetable import Actions, Grid
 
-DESCENT, FEW, RACE_FROM = 200, 2000, 8000  # evaluations
-EXPLORE_FROM, DRAFTS_A_DEVICE = (
-    100,
-    1.5,
-)  # drafts for each explorer; with fewer, the descent's batches do better
+DESCENT, FEW = 200, 2000  # evaluations
+RACE_FROM, RACE_WITH_MARGINS_FROM = 3000, 8000  # assessments; sketches save nothing on demand margins
+EXPLORE_FROM, DRAFTS_A_DEVICE = 100, 1.5  # drafts for each explorer; with fewer, the descent does better
 TWO_EXPLORERS_FROM = 600  # evaluations, where they are the only limit
 AN_ISLAND, MOST_ISLANDS = 20_000, 32  # evaluations for each
 
@@ -50,7 +48,8 @@ def search(problem: Problem, starts: list[Grid], effort: Effort, workers: Worker
         states = product(*map(range, choices))
         every = [np.array(each, np.int8).reshape(start.grid.shape) for each in states]
         return _grids([start, *_assessed(problem, every, effort, workers)])
-    if plans >= (RACE_FROM if start.grid.shape[1] <= THIRDS else FEW):  # an explorer switches by thirds only
+    race_from = RACE_WITH_MARGINS_FROM if problem.has_margins else RACE_FROM
+    if plans >= (race_from if start.grid.shape[1] <= THIRDS else FEW):  # an explorer switches by thirds only
         found = descend(problem, start, effort, workers, lambda: effort.spent > DESCENT)
         return _grids(found + _race(problem, _grids(found)[:1], plans, effort, workers, Random(seed)))
 

@@ -64,7 +64,6 @@ class Sketcher:
         self._most_prefixes = min(max(MEMORY_BYTES // prefix_bytes, len(self._periods)), MOST_PREFIXES)
         self._solutions: dict[tuple[int, bytes, bytes], list[Solution]] = {}
         self._bytes = 0
-        self.solved = 0
 
     def knows(self, grid: Grid) -> bool:
         return grid.tobytes() in self._seen
@@ -147,7 +146,6 @@ class Sketcher:
         run = incident.simulator.simulate(start, end_s, active)
         known.append(Solution(level_m, run, pieces(run), self._problem.envelope(fine=False).holds_in(run)))
         self._bytes += 6 * run.flow_m3s.nbytes + start.link_setting.nbytes + 3000
-        self.solved += 1
         return known[-1]
 
     def _is_near(self, level_m: list[float], other_m: list[float]) -> bool:
