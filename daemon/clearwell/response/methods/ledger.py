@@ -14,10 +14,8 @@ from clearwell.response.problem import MASS_TOLERANCE, Problem
 from clearwell.response.timetable import Actions
 
 MASS_FINE = 2.0  # on consuming more than with no action; as a wall it would hide the plans behind it
-MASS_DOUBT, MASS_SLACK = (
-    0.02,
-    0.001,
-)  # this near to that, the verifier's replay may disagree; room left for it
+MASS_DOUBT = 0.02  # this near to that limit, the verifier's replay may disagree with an assessment
+MASS_SLACK = 0.001  # kept clear of the limit once it has been overstepped
 LAST_ASSESSMENTS = 2  # the first may fail
 TRICKLE_M3S = 1e-5
 FAINT = 0.05  # of the mean device's flow or concentration: less than this cannot change much

@@ -64,9 +64,8 @@ class Settler:
             self.beliefs.refuse(row, pattern, pattern)
             return Point(math.inf, here.choice, row)
         _, size, breach, _ = ledger.draft(choice)
-        if math.isinf(
-            cost := ledger.cost(choice)
-        ):  # a closure that leaves a consumer dry does so at any time
+        if math.isinf(cost := ledger.cost(choice)):
+            # A closure that leaves a consumer dry does so at any time.
             self.beliefs.refuse(row, here.choice[row], pattern, throughout=breach.low_pressure >= 1)
         else:
             priced = self._problem.action_price * (size - ledger.draft(here.choice).size)
@@ -132,10 +131,8 @@ class Settler:
     def _repaired(self, there: Point, held: Collection[int]) -> Point | None:
         """Each repair at a device makes the next wait for a greater gain."""
         ledger, here, row = self._ledger, self.here.choice, there.row
-        if (
-            ledger.draft(here).cost - ledger.draft(there.choice).cost
-            < TEMPTING * (1 + self._repairs[row]) ** 2
-        ):
+        gain = ledger.draft(here).cost - ledger.draft(there.choice).cost
+        if gain < TEMPTING * (1 + self._repairs[row]) ** 2:
             return None
         self._repairs[row] += 1
         pumps = {*np.flatnonzero(self._problem.timetable.state_counts > 1).tolist()} - {row, *held}
