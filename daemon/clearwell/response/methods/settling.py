@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Collection
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -89,7 +90,7 @@ class Settler:
         return point._replace(cost=self._ledger.cost(point.choice))
 
     def confirm(self, trail: list[Point]) -> bool:
-        """Assess a trail's end. If that is unsafe, go back to the move at fault and settle without it."""
+        """Assess a trail's end. If that is unsafe, find the move at fault and go on without it."""
         ledger, tightenings = self._ledger, MOST_TIGHTENINGS
         while not ledger.is_safe(trail[-1].choice):
             if tightenings and ledger.affords() and ledger.note_more_mass(trail[-1].choice):
@@ -108,12 +109,25 @@ class Settler:
                 safe, unsafe = (middle, unsafe) if passes(trail[middle].choice) else (safe, middle)
             _, choice, row = trail[unsafe]
             self.here = self.reweighed(trail[safe])
-            self.beliefs.doubt(ledger.upheaval(trail[-1].choice, self.here.choice))
             self.beliefs.refuse(row, self.here.choice[row], choice[row])
             if not drafts_show_it:
                 self._suspects.add(row)
-            trail = trail[: safe + 1] + self.settle()
+            kept = self._retrace(trail[unsafe:])
+            self.beliefs.doubt(ledger.upheaval(trail[-1].choice, self.here.choice))
+            trail = trail[: safe + 1] + kept + self.settle()
         return True
+
+    def _retrace(self, trail: list[Point]) -> list[Point]:
+        """Make a trail's moves again from here, as far as they still help."""
+        kept: list[Point] = []
+        for before, (_, after, row) in pairwise(trail):
+            choice = np.where(after != before.choice, after, self.here.choice)
+            if not self._ledger.affords() or math.isinf(self._make_room(choice, row)):
+                break
+            if self._is_better(there := Point(self._ledger.cost(choice), choice, row)):
+                self.here = there
+                kept.append(there)
+        return kept
 
     def _make_room(self, choice: Choice, keep: int) -> float:
         """Past the cap, give up the hydrants that do least. Returns what they are thought to have saved."""
