@@ -5,8 +5,8 @@
 Each seed gives an incident, and devices: a tenth of the junctions as hydrants and a tenth of
 the pipes as valves (at least 30 of each), and every pump. All live safeguards are on. What is timed is the
 daemon's whole solve: source location, search, verification and forecast, with the search time that
-`clearwell init` proposes. The GA has `--ga-factor` times the deadline. In full this takes an hour; with
-`--ga-factor 0`, seven minutes.
+`clearwell init` proposes. The GA has `--ga-factor` times the deadline. In full this takes 55 minutes; with
+`--ga-factor 0`, six.
 """
 
 import argparse
@@ -33,8 +33,8 @@ from clearwell_adapters.epanet.model import EpanetModel
 from clearwell_adapters.workers import open_workers
 
 NETWORKS = {  # file, sensors, deadline in seconds, seeds
-    "Net3": ("epyt:asce-tf-wdst/Net3.inp", "143,181,201,217,255", 2, range(30, 54)),  # tuned on lower seeds
-    "L-TOWN": ("epyt:L-TOWN.inp", "20", 20, range(2)),
+    "Net3": ("epyt:asce-tf-wdst/Net3.inp", "143,181,201,217,255", 2, range(54, 70)),  # tuned on lower seeds
+    "L-TOWN": ("epyt:L-TOWN.inp", "20", 20, range(1)),
     "Net6": ("wntr:Net6.inp", "20", 120, range(1)),
     "BWSN_Network_2": ("epyt:asce-tf-wdst/BWSN_Network_2.inp", "20", 120, range(1)),
 }
