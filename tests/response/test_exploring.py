@@ -121,14 +121,16 @@ def test_a_move_that_breaks_only_a_demand_margin_is_taken_back():
 
 
 @pytest.mark.parametrize("source", ["111", "120", "169"])
-def test_exploring_beats_the_descent_with_as_many_evaluations(source):
-    case, effort = problem(situation(source), live()), evaluations(400)
+def test_exploring_beats_the_descent_on_average_with_as_many_evaluations(source):
+    case, costs = problem(situation(source), live()), []
     blank = case.timetable.blank()
+    for seed in range(3):
+        effort = evaluations(400)
+        cost, grid = min(explore(case, blank, 1, effort, InProcess(), seed), key=lambda found: found.cost)
+        assert cost == case.assess(case.timetable.actions(grid), fine=True).cost and effort.spent <= 402
+        costs.append(cost)
     descended = descend(case, Found(1.0, blank), evaluations(400), InProcess(), lambda: False)[-1]
-    cost, grid = min(explore(case, blank, 1, effort, InProcess(), 0), key=lambda found: found.cost)
-    assert cost == case.assess(case.timetable.actions(grid), fine=True).cost
-    assert cost < case.assess(case.timetable.actions(descended.grid), fine=True).cost
-    assert effort.spent <= 402
+    assert np.mean(costs) < case.assess(case.timetable.actions(descended.grid), fine=True).cost - 0.002
 
 
 def test_a_closure_that_is_unsafe_alone_is_given_its_pump():
