@@ -158,3 +158,10 @@ def test_detection_goes_on_while_the_model_cannot_be_run():
     simulator.meter["broken"] = False
     rig.wait(0.5)
     assert rig.machine.view()["twin"]["problem"] is None
+
+
+def test_a_draft_of_the_adjusted_model_has_its_demands():
+    start, nodes = model().initial_state(START_S), model().network.node_count
+    usual = model().simulate(start, START_S + HOUR)
+    draft = Adjusted(model(), np.full(nodes, 0.5)).draft(usual)(start, START_S + HOUR, (), 1.2)
+    assert draft.consumed_m3s[0].sum() == pytest.approx(0.6 * usual.consumed_m3s[0].sum())

@@ -93,7 +93,15 @@ class Adjusted:
         return self.model.replay(start, end_s, actions, injections, **self._scaled(options))
 
     def draft(self, like: Hydraulics) -> Draft:
-        return self.model.draft(like)
+        """With factors these are full runs, as the model's drafts take one factor for all nodes."""
+
+        def in_full(
+            start: HydraulicState, end_s: int, actions: Sequence[Action], demand: float
+        ) -> Hydraulics:
+            factors = np.full(self.network.node_count, demand)
+            return self.simulate(start, end_s, actions, demand_factors=factors)
+
+        return self.model.draft(like) if self.factors is None else in_full
 
     def _scaled(self, options: dict[str, Any]) -> dict[str, Any]:
         if self.factors is None:
