@@ -9,7 +9,7 @@ import pytest
 from clearwell.ports import InProcess
 from clearwell.response.effort import Effort
 from clearwell.response.methods.beliefs import Beliefs
-from clearwell.response.methods.descent import Found, descend
+from clearwell.response.methods.descent import Descent, Found
 from clearwell.response.methods.drafting import Drafter
 from clearwell.response.methods.exploring import explore
 from clearwell.response.methods.ledger import Ledger
@@ -129,7 +129,7 @@ def test_exploring_beats_the_descent_on_average_with_as_many_evaluations(source)
         cost, grid = min(explore(case, blank, 1, effort, InProcess(), seed), key=lambda found: found.cost)
         assert cost == case.assess(case.timetable.actions(grid), fine=True).cost and effort.spent <= 402
         costs.append(cost)
-    descended = descend(case, Found(1.0, blank), evaluations(400), InProcess(), lambda: False)[-1]
+    descended = Descent(case, Found(1.0, blank), evaluations(400), InProcess()).run()[-1]
     assert np.mean(costs) < case.assess(case.timetable.actions(descended.grid), fine=True).cost - 0.002
 
 

@@ -271,16 +271,14 @@ class EpanetModel:
         for start_s, end_s, is_hydrant, place, value in orders:
             if start_s <= now_s < end_s:
                 (hydrants if is_hydrant else forced)[place] = value
-        if forced != self._forced:
-            for link in self._forced.keys() - forced.keys():
-                self._controls.release(link, now_s)
-            for link, setting in forced.items() - self._forced.items():
-                self._controls.force(link, setting)
-        if hydrants != self._hydrants:
-            for node in self._hydrants.keys() - hydrants.keys():
-                self._demands.set_hydrant(node + 1, 0.0)
-            for node, flow in hydrants.items() - self._hydrants.items():
-                self._demands.set_hydrant(node + 1, flow)
+        for link in self._forced.keys() - forced.keys():
+            self._controls.release(link, now_s)
+        for link, setting in forced.items() - self._forced.items():
+            self._controls.force(link, setting)
+        for node in self._hydrants.keys() - hydrants.keys():
+            self._demands.set_hydrant(node + 1, 0.0)
+        for node, flow in hydrants.items() - self._hydrants.items():
+            self._demands.set_hydrant(node + 1, flow)
         self._forced, self._hydrants = forced, hydrants
         self._recorder.note_hydrants(hydrants)
 

@@ -2,6 +2,7 @@
 
 import copy
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from clearwell.response.timetable import Actions, Timetable
 
 LEAST_GAIN = 1e-5  # what an action must earn, however little the config asks
 MASS_TOLERANCE = 1e-6
+MASS_DOUBT = 0.02  # this near to no action's mass, EPANET's replay may disagree with an assessment
 RELAXED_PRICE = 0.0001
 
 
@@ -39,7 +41,7 @@ class Problem:
 
         # Commitments are judged beside normal operation, and every plan then beside the commitments.
         normal = incident.run((), fine=True)
-        self._envelopes = {(True, 1.0): Envelope(incident.network, limits, normal)}
+        self._envelopes = {(True, 1.0): self.envelope_beside(normal)}
         self.timetable, fine_run = self._timetable(in_force, unavailable, normal)
         committed = self.timetable.committed
         self.max_operations = max(limits.max_operations, len(committed))
@@ -47,10 +49,8 @@ class Problem:
         self.margin_demands = (1 + margin, 1 - margin) if margin else ()
         runs = {demand: incident.run(committed, False, demand) for demand in (1.0, *self.margin_demands)}
         self.usual_run = runs[1.0]
-        nominal = self._envelopes[False, 1.0] = Envelope(incident.network, limits, runs[1.0])
-        self._envelopes |= {
-            (False, d): Envelope(incident.network, limits, runs[d], nominal) for d in self.margin_demands
-        }
+        nominal = self._envelopes[False, 1.0] = self.envelope_beside(runs[1.0])
+        self._envelopes |= {(False, d): self.envelope_beside(runs[d], nominal) for d in self.margin_demands}
         self.no_action = {False: self.harms(runs[1.0])[2], True: self.harms(fine_run)[2]}
 
         # Costs are shares of the harm still ahead, but crews are not sent out for a share of next to nothing.
@@ -90,6 +90,9 @@ class Problem:
 
     def envelope(self, fine: bool) -> Envelope:
         return self._envelopes[fine, 1.0]
+
+    def envelope_beside(self, no_action: Hydraulics, nominal: Envelope | None = None) -> Envelope:
+        return Envelope(self.incident.network, self.settings.limits, no_action, nominal)
 
     def breach(self, actions: Actions, hydraulics: Hydraulics, fine: bool) -> Breach:
         breach = self.envelope(fine).breach(hydraulics)
@@ -148,20 +151,16 @@ class Problem:
         mg_l = np.sum([weight * course.mg_l for weight, course in worst], axis=0)
         return worst[0][1]._replace(mg_l=mg_l, left_g=sum(weight * course.left_g for weight, course in worst))
 
-    def replayed(self, actions: Actions, left_g: float) -> Harm:
+    def replayed(self, actions: Actions) -> Harm:
         """The expected plume's harm by EPANET's own quality solver, which does not say what is left."""
-        incident = self.incident
-        ahead = [a._replace(start_s=max(a.start_s, incident.now_s)) for a in (*incident.stuck, *actions)]
-        replay = incident.simulator.replay(
-            incident.history_start, incident.end_s, (*incident.past, *ahead), incident.blend, step_s=STEP_S
-        )
-        times_s, mg_l = (
-            replay.hydraulics.times_s.astype(np.int64),
-            replay.quality.astype(np.float32, copy=False),
-        )
-        return self.scale.measure(
-            Course(times_s, np.arange(len(times_s) - 1), mg_l, left_g), replay.hydraulics
-        )
+        return self._replayed_no_action if actions == self.timetable.committed else self._replay(actions)
+
+    def mass_share(self, actions: Actions, harm: Harm) -> float:
+        """A fine assessment's mass beside no action's. A close call is replayed, as verification will be."""
+        share = harm.mass_g / max(self.no_action[True].mass_g, 1e-3)
+        if not 1 - MASS_DOUBT < share <= 1:
+            return share
+        return max(share, self.replayed(actions).mass_g / max(self._replayed_no_action.mass_g, 1e-3))
 
     def reported_cost(self, actions: Actions, assessment: Assessment) -> float:
         """The cost by the figures that the plan will report: EPANET's, where one replay tells them all."""
@@ -173,7 +172,7 @@ class Problem:
             or len(incident.plumes) > 1
         ):
             return assessment.cost
-        replayed = self.replayed(actions, 0.0)._replace(left_g=harm.left_g)
+        replayed = self.replayed(actions)._replace(left_g=harm.left_g)
         ours, epanets = (
             self.scale.score([h], incident.weights, self.no_action[True]) for h in (harm, replayed)
         )
@@ -183,6 +182,20 @@ class Problem:
         if self.settings.limits.allow_more_mass:
             return 0.0
         return max(harm.mass_g - usual.mass_g * (1 + MASS_TOLERANCE), 0.0) / max(usual.mass_g, 1e-3)
+
+    @cached_property
+    def _replayed_no_action(self) -> Harm:
+        return self._replay(self.timetable.committed)
+
+    def _replay(self, actions: Actions) -> Harm:
+        incident = self.incident
+        ahead = [a._replace(start_s=max(a.start_s, incident.now_s)) for a in (*incident.stuck, *actions)]
+        replay = incident.simulator.replay(
+            incident.history_start, incident.end_s, (*incident.past, *ahead), incident.blend, step_s=STEP_S
+        )
+        times_s = replay.hydraulics.times_s.astype(np.int64)
+        mg_l = replay.quality.astype(np.float32, copy=False)
+        return self.scale.measure(Course(times_s, np.arange(len(times_s) - 1), mg_l, 0.0), replay.hydraulics)
 
     def _timetable(
         self, in_force: Actions, unavailable: set[tuple[str, str]], normal: Hydraulics

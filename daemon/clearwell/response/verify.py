@@ -45,7 +45,8 @@ def _verdict(problem: Problem, actions: Actions, hydraulics: Hydraulics) -> Verd
     cost, breach, _ = problem.weigh(actions, hydraulics, fine=True)
     course = incident.course(hydraulics)
     harm = problem.harms(hydraulics, each=True)[2]
-    replayed = problem.replayed(actions, course.left_g)
+    replayed = problem.replayed(actions)
+    replayed = replayed._replace(left_g=replayed.left_g + course.left_g)
     if incident.follows_history:  # otherwise the replay knows less about the present than the forecast does
         mass = {"mass_g": replayed.mass_g, "weighted_g": replayed.weighted_g}
         harm = replayed if len(incident.plumes) == 1 else harm._replace(**mass)

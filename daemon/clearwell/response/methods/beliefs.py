@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from clearwell.response.methods.patterns import Choice, Patterns
-from clearwell.response.methods.promise import leverage, promise
+from clearwell.response.methods.promise import promise_and_leverage
 from clearwell.response.problem import Problem
 from clearwell.transport.compiled import kernel
 
@@ -39,7 +39,7 @@ class Beliefs:
         self._patterns, self._price, self._cap = patterns, problem.action_price, problem.max_operations
         self._is_hydrant, is_pump = timetable.is_hydrant, timetable.state_counts > 1
         actions = timetable.actions(patterns.rows[choice])
-        promises, drive = promise(problem, actions), leverage(problem, actions)
+        promises, drive = promise_and_leverage(problem, actions)
         worth, drive = promises.sum(axis=1), np.sqrt(drive / max(drive.max(), 1e-30))
         valve_size = np.maximum(0.15 * worth, LARGE_EFFECT * drive) + VALVE_FLOOR
         size = np.select([self._is_hydrant, is_pump], [0.3 * worth + HYDRANT_FLOOR, LARGE_EFFECT], valve_size)

@@ -1,6 +1,7 @@
 """A good plan in few evaluations: try the most promising moves first, and keep all that help together."""
 
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
 
@@ -34,44 +35,58 @@ class Move(NamedTuple):
     state: int
 
 
-def descend(
-    problem: Problem, start: Found, effort: Effort, workers: Workers, enough: Callable[[], bool]
-) -> list[Found]:
-    """Each better plan in turn, beginning with `start`."""
-    trail = [start]
+class Descent:
+    """`trail` is each better plan in turn, beginning with the start."""
 
-    def attempt(grids: list[Grid]) -> list[float]:
-        plans = [problem.timetable.actions(grid) for grid in grids]
-        costs = [result.cost for result in assess_all(problem, plans, effort, workers, bar=trail[-1].cost)]
-        if costs and min(costs) < trail[-1].cost:
-            trail.append(Found(min(costs), grids[int(np.argmin(costs))]))
-        return costs
+    def __init__(self, problem: Problem, start: Found, effort: Effort, workers: Workers) -> None:
+        self.trail = [start]
+        self._problem, self._effort, self._workers = problem, effort, workers
+        self._ranking_s = 0.0
 
-    tried: set[Move] = set()
-    ranked_at, swept_at, ranking_s = 0, 1, 0.0
-    while effort.affords(2 * ranking_s) and not enough():
-        if ranked_at < len(trail):
-            began = effort.elapsed
-            ahead = outlook(problem, problem.timetable.actions(trail[-1].grid))
-            ranking_s, worth = effort.elapsed - began, ahead.promise.sum(axis=1)
-            effort.spend()
-            attempt([refilled(problem, trail[-1].grid, ahead.promise, share) for share in (1.0, 0.5)])
-            ranked_at = len(trail)
-            continue
-        cost, grid = trail[-1]
-        batch = list(islice((move for move in _ranked(problem, grid, ahead) if move not in tried), BATCH))
-        if not batch:
-            if swept_at == len(trail):
+    def open_hydrants(self) -> Outlook:
+        """Rank the devices afresh, and try the useful hydrants together."""
+        problem, grid, began = self._problem, self.trail[-1].grid, self._effort.elapsed
+        ahead = outlook(problem, problem.timetable.actions(grid))
+        self._ranking_s = self._effort.elapsed - began
+        self._effort.spend()
+        self._attempt([refilled(problem, grid, ahead.promise, share) for share in (1.0, 0.5)])
+        return ahead
+
+    def run(self, until_spent: float = math.inf) -> list[Found]:
+        trail, effort = self.trail, self._effort
+        tried: set[Move] = set()
+        ranked_at, swept_at = 0, 1
+        while effort.affords(2 * self._ranking_s) and effort.spent <= until_spent:
+            if ranked_at < len(trail):
+                ahead = self.open_hydrants()
+                ranked_at = len(trail)
+            untried = (move for move in _ranked(self._problem, trail[-1].grid, ahead) if move not in tried)
+            if batch := list(islice(untried, BATCH)):
+                tried.update(batch)
+                self._take_all_that_help(batch, ahead.promise.sum(axis=1))
+            elif swept_at == len(trail):
                 break
-            tried, swept_at = set(), len(trail)
-            continue
-        tried.update(batch)
-        costs = attempt([within_cap(problem, with_span(grid, *move), worth, move.row) for move in batch])
+            else:
+                tried, swept_at = set(), len(trail)
+        return trail
+
+    def _take_all_that_help(self, batch: list[Move], worth: np.ndarray) -> None:
+        def made(move: Move) -> Grid:
+            return within_cap(self._problem, with_span(self.trail[-1].grid, *move), worth, move.row)
+
+        cost = self.trail[-1].cost
+        costs = self._attempt([made(move) for move in batch])
         helpful = {batch[i].row: batch[i] for i in np.argsort(costs)[::-1] if costs[i] < cost}
-        others = sorted(helpful.values(), key=lambda move: costs[batch.index(move)])[1:]
-        for move in others:
-            attempt([within_cap(problem, with_span(trail[-1].grid, *move), worth, move.row)])
-    return trail
+        for move in sorted(helpful.values(), key=lambda move: costs[batch.index(move)])[1:]:
+            self._attempt([made(move)])
+
+    def _attempt(self, grids: list[Grid]) -> list[float]:
+        problem, bar = self._problem, self.trail[-1].cost
+        plans = [problem.timetable.actions(grid) for grid in grids]
+        costs = [result.cost for result in assess_all(problem, plans, self._effort, self._workers, bar=bar)]
+        if costs and min(costs) < bar:
+            self.trail.append(Found(min(costs), grids[int(np.argmin(costs))]))
+        return costs
 
 
 def _ranked(problem: Problem, grid: Grid, ahead: Outlook) -> Iterator[Move]:

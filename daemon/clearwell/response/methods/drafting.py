@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from clearwell.network.hydraulics import Hydraulics
-from clearwell.response.limits import Breach, Envelope
+from clearwell.response.limits import Breach
 from clearwell.response.methods.promise import device_places
 from clearwell.response.problem import Problem
 from clearwell.response.timetable import Actions
@@ -27,9 +27,10 @@ class Drafter:
     def __init__(self, problem: Problem, rough: bool = True) -> None:
         self._problem, incident, committed = problem, problem.incident, problem.timetable.committed
         self._draft = incident.simulator.draft(problem.usual_run) if rough else None
-        usual = self._run(committed)
+        usual = self._run(committed) if rough else problem.usual_run
         self._last = committed, usual
-        self._envelopes = {1.0: Envelope(incident.network, problem.settings.limits, usual)}
+        self._envelopes = {1.0: problem.envelope_beside(usual)}
+        self._holds: dict[tuple[float, Actions], bool] = {}
         self._usual = problem.harms(usual)[2]
         self._links, self._starts, self._ends = device_places(problem)
         edges_s = np.minimum(problem.timetable.edges_s, incident.end_s - 1)
@@ -47,11 +48,11 @@ class Drafter:
 
     def holds_at(self, demand: float, actions: Actions) -> bool:
         if demand not in self._envelopes:
-            problem = self._problem
-            usual = self._run(problem.timetable.committed, demand)
-            network, limits = problem.incident.network, problem.settings.limits
-            self._envelopes[demand] = Envelope(network, limits, usual, self._envelopes[1.0])
-        return not any(self._envelopes[demand].breach(self._run(actions, demand)))
+            usual = self._run(self._problem.timetable.committed, demand)
+            self._envelopes[demand] = self._problem.envelope_beside(usual, self._envelopes[1.0])
+        if (demand, actions) not in self._holds:
+            self._holds[demand, actions] = not any(self._envelopes[demand].breach(self._run(actions, demand)))
+        return self._holds[demand, actions]
 
     def surroundings(self, actions: Actions) -> np.ndarray:
         """(2, samples, devices): the flow through each valve and pump, and the mg/L beside each device."""

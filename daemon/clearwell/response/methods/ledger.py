@@ -1,12 +1,10 @@
 """What one explorer has worked out about each plan, so that nothing is run twice."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 
 from clearwell.response.effort import Effort
-from clearwell.response.harm import Harm
 from clearwell.response.methods.descent import Found
 from clearwell.response.methods.drafting import Drafted, Drafter
 from clearwell.response.methods.patterns import Choice, Patterns
@@ -14,10 +12,9 @@ from clearwell.response.problem import MASS_TOLERANCE, Problem
 from clearwell.response.timetable import Actions
 
 MASS_FINE = 2.0  # on consuming more than with no action; as a wall it would hide the plans behind it
-MASS_DOUBT = 0.02  # this near to that limit, the verifier's replay may disagree with an assessment
 MASS_SLACK = 0.001  # kept clear of the limit once it has been overstepped
 LAST_ASSESSMENTS = 2  # the first may fail
-TRICKLE_M3S = 1e-5
+IDLE_M3S = 1e-5  # stopping less than this changes nothing
 FAINT = 0.05  # of the mean device's flow or concentration: less than this cannot change much
 
 
@@ -71,7 +68,7 @@ class Ledger:
             problem, actions = self._problem, self.actions(choice)
             cost, _, harm = problem.assess(actions, fine=True)
             if harm and math.isfinite(self._most_mass):
-                share = self._mass_shares[key] = self._mass_share(actions, harm)
+                share = self._mass_shares[key] = problem.mass_share(actions, harm)
                 cost = math.inf if share > 1 + MASS_TOLERANCE else cost
             self._assess_s = max(self._assess_s, self._effort.elapsed - began)
             self._assessed[key] = Found(cost, self.patterns.rows[choice])
@@ -106,21 +103,10 @@ class Ledger:
         whole += FAINT * whole.mean(axis=1, keepdims=True) + 1e-30
         return (np.abs(after - before).sum(axis=1) / whole).max(axis=0)
 
-    def _mass_share(self, actions: Actions, harm: Harm) -> float:
-        problem = self._problem
-        share = harm.mass_g / max(problem.no_action[True].mass_g, 1e-3)
-        if not 1 - MASS_DOUBT < share <= 1 or actions == problem.timetable.committed:
-            return share
-        return max(share, problem.replayed(actions, 0.0).mass_g / self._replayed_usual_g)
-
-    @cached_property
-    def _replayed_usual_g(self) -> float:
-        return max(self._problem.replayed(self._problem.timetable.committed, 0.0).mass_g, 1e-3)
-
     def _scene(self, choice: Choice) -> tuple[np.ndarray, np.ndarray]:
         if (key := choice.tobytes()) not in self._scenes:
             surroundings = self._drafter.surroundings(self.actions(choice))
-            flowing = np.abs(surroundings[0].T) > TRICKLE_M3S
+            flowing = np.abs(surroundings[0].T) > IDLE_M3S
             idle = ~np.hstack([flowing @ self._in_third, ~flowing @ self._in_third])
             idle[self._problem.timetable.is_hydrant] = False
             self._scenes[key] = surroundings, idle

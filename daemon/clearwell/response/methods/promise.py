@@ -59,12 +59,11 @@ def _promise(problem: Problem, flows: "_Flows") -> np.ndarray:
     return np.maximum(harm.T @ flows.within, 0.0)
 
 
-def leverage(problem: Problem, actions: Actions) -> np.ndarray:
-    """Per device, its water that goes on to contaminated consumers: it drives the plume from behind."""
+def promise_and_leverage(problem: Problem, actions: Actions) -> tuple[np.ndarray, np.ndarray]:
+    """A device's leverage is its water that goes on to contaminated consumers: it drives the plume."""
     flows = _Flows(problem, actions)
-    return flows.effect(flows.operator.consumed_m3 * (flows.mg_l > problem.settings.threshold_mg_l)).sum(
-        axis=0
-    )
+    contaminated_m3 = flows.operator.consumed_m3 * (flows.mg_l > problem.settings.threshold_mg_l)
+    return _promise(problem, flows), flows.effect(contaminated_m3).sum(axis=0)
 
 
 def device_places(problem: Problem) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

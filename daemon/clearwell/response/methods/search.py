@@ -13,7 +13,8 @@ from clearwell.response.methods.annealing import anneal
 from clearwell.response.methods.breeding import Era, Island, breed
 from clearwell.response.methods.chain import Stage
 from clearwell.response.methods.climbing import Experience
-from clearwell.response.methods.descent import Found, by_cost, descend
+from clearwell.response.methods.descent import Descent, Found, by_cost
+from clearwell.response.methods.drafting import Drafter
 from clearwell.response.methods.exploring import explore
 from clearwell.response.methods.patterns import THIRDS
 from clearwell.response.methods.survey import survey
@@ -48,17 +49,15 @@ def search(problem: Problem, starts: list[Grid], effort: Effort, workers: Worker
         states = product(*map(range, choices))
         every = [np.array(each, np.int8).reshape(start.grid.shape) for each in states]
         return _grids([start, *_assessed(problem, every, effort, workers)])
+    descent = Descent(problem, start, effort, workers)
     race_from = RACE_WITH_MARGINS_FROM if problem.has_margins else RACE_FROM
     if plans >= (race_from if start.grid.shape[1] <= THIRDS else FEW):  # an explorer switches by thirds only
-        found = descend(problem, start, effort, workers, lambda: effort.spent > DESCENT)
+        found = descent.run(until_spent=DESCENT)
         return _grids(found + _race(problem, _grids(found)[:1], plans, effort, workers, Random(seed)))
-
-    explorers = _explorers(problem, actions, effort, workers)
-    begun = effort.spent  # explorers need only the descent's first step, which opens hydrants
-    found = descend(problem, start, effort, workers, lambda: explorers > 0 and effort.spent > begun)
-    if explorers:
-        found += explore(problem, found[-1].grid, explorers, effort, workers, seed)
-    return _grids(found)
+    if not (explorers := _explorers(problem, actions, effort, workers)):
+        return _grids(descent.run())
+    descent.open_hydrants()
+    return _grids(descent.trail + explore(problem, descent.trail[-1].grid, explorers, effort, workers, seed))
 
 
 def _affordable(evaluate: Callable[[], object], effort: Effort, workers: Workers) -> float:
@@ -76,11 +75,8 @@ def _affordable(evaluate: Callable[[], object], effort: Effort, workers: Workers
 def _explorers(problem: Problem, actions: Actions, effort: Effort, workers: Workers) -> int:
     """Without a deadline their number does not depend on the workers, and so neither does the plan."""
     count = workers.count if math.isfinite(effort.seconds) else 1 + (effort.evaluations >= TWO_EXPLORERS_FROM)
-    incident = problem.incident
-    draft = incident.simulator.draft(problem.usual_run)
-    drafts = _affordable(
-        lambda: incident.course(draft(incident.start, incident.end_s, actions, 1.0)), effort, workers
-    )
+    drafter = Drafter(problem)
+    drafts = _affordable(lambda: drafter(actions), effort, workers)
     enough = max(EXPLORE_FROM, DRAFTS_A_DEVICE * len(problem.timetable.switches))
     if drafts < effort.evaluations:  # time is the limit, and more workers give each no more of it
         return count if drafts / count >= enough else 0

@@ -11,7 +11,7 @@ import numpy as np
 
 from clearwell.ports import Workers
 from clearwell.response.effort import Effort, map_plans
-from clearwell.response.methods.promise import leverage, promise
+from clearwell.response.methods.promise import promise_and_leverage
 from clearwell.response.problem import Problem
 from clearwell.response.timetable import Actions, Grid
 
@@ -21,7 +21,8 @@ MAINS, PUMPS = 6, 2
 def survey(problem: Problem, effort: Effort, workers: Workers) -> list[Grid]:
     """Safe plans with as many hydrants open as the cap allows, good and unlike each other first."""
     timetable = problem.timetable
-    worth, drive = promise(problem, timetable.committed).sum(axis=1), leverage(problem, timetable.committed)
+    promises, drive = promise_and_leverage(problem, timetable.committed)
+    worth = promises.sum(axis=1)
     is_pump = timetable.state_counts > 1
     is_valve = ~timetable.is_hydrant & ~is_pump
     mains = dict.fromkeys(
