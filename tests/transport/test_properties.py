@@ -125,3 +125,31 @@ def test_a_node_outside_the_network_is_refused():
         forward(operator, [[Injection(10_000, 0, 1, 1.0)]])
     with pytest.raises(IndexError):
         backward(operator, [[Probe(0, operator.step_count)]])
+
+
+def test_a_scenario_gives_the_same_alone_as_in_any_place_of_a_batch():
+    model, hydraulics = one_day(random_town(3, "MIXED"))
+    operator, rng = build_operator(model.network, hydraulics, 300), np.random.default_rng(0)
+    scenarios = [
+        [Injection(node, model.origin_s, model.origin_s + 5 * HOUR, 1.0 + number) for node in nodes]
+        for number in range(37)
+        for nodes in [rng.choice(model.network.consumers, number % 4)]
+    ]
+    everywhere = np.arange(model.network.node_count)
+    together = forward(operator, scenarios, record=everywhere).concentration
+    alone = [forward(operator, [each], record=everywhere).concentration[:, :, 0] for each in scenarios]
+    assert np.array_equal(together, np.stack(alone, axis=2))
+    assert together.any(axis=(0, 1)).tolist() == [bool(each) for each in scenarios]
+
+
+def test_a_city_that_outgrows_the_cache_conserves_mass_in_both_directions():
+    model = EpanetModel.open("epyt:asce-tf-wdst/BWSN_Network_2.inp")
+    hydraulics = model.simulate(model.initial_state(model.origin_s), model.origin_s + 6 * HOUR)
+    operator = build_operator(model.network, hydraulics, 300)
+    assert len(operator.left.slot) > 150_000
+    nodes = np.argsort(-operator.consumed_m3[:12].min(axis=0))[:400:20]
+    spills = [[Injection(node, model.origin_s, model.origin_s + HOUR, 2.0)] for node in nodes]
+    result = forward(operator, spills, weights=operator.consumed_m3)
+    assert result.weighted + result.left_g == pytest.approx(2.0 * HOUR, rel=1e-3)
+    per_g_s = backward(operator, weights=operator.consumed_m3).per_g_s
+    assert 2.0 * per_g_s[:12, nodes, 0].sum(axis=0) == pytest.approx(result.weighted, rel=1e-4)

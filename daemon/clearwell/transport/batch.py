@@ -1,6 +1,7 @@
 """What the passes share: scenarios packed sixteen to a batch, and how injections reach a step."""
 
 from collections.abc import Iterator, Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -48,14 +49,14 @@ def recording(operator: Operator, nodes: Sequence[int] | np.ndarray | None, scen
 def batches(operator: Operator, scenarios: Scenarios) -> Iterator[tuple[slice, Sources]]:
     nodes = operator.network.node_count
     added, due, edges = aligned_rows(nodes), np.zeros(nodes, np.bool_), operator.edges_s.astype(np.float64)
+    listed = [(number % WIDTH, *each) for number, scenario in enumerate(scenarios) for each in scenario]
+    injections, starts = np.array(listed, _INJECTION), [0, *accumulate(map(len, scenarios))]
+    if listed and not 0 <= injections["node"].min() <= injections["node"].max() < nodes:
+        raise IndexError("an injection names a node that the network lacks")
     for first in range(0, len(scenarios), WIDTH):
-        batch = scenarios[first : first + WIDTH]
-        injections = np.array(
-            [(lane, *each) for lane, scenario in enumerate(batch) for each in scenario], _INJECTION
-        )
-        if len(injections) and not 0 <= injections["node"].min() <= injections["node"].max() < nodes:
-            raise IndexError("an injection names a node that the network lacks")
-        yield slice(first, first + len(batch)), Sources(injections, edges, operator.through_m3, added, due)
+        end = min(first + WIDTH, len(scenarios))
+        batch = injections[starts[first] : starts[end]]
+        yield slice(first, end), Sources(batch, edges, operator.through_m3, added, due)
 
 
 def starting_values(operator: Operator, water: Water) -> np.ndarray:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,10 +17,15 @@ from clearwell.transport.batch import (
     stage_injections,
     starting_values,
 )
-from clearwell.transport.compiled import kernel
+from clearwell.transport.compiled import inlined, kernel
 from clearwell.transport.lanes import WIDTH, aligned_rows, flushed, load, spread, store
 from clearwell.transport.operator import Operator, Rows
+from clearwell.transport.prefetch import prefetch
 from clearwell.transport.water import Water
+
+_ONE = np.uint64(1)  # unsigned indices are not checked for wrapping
+_CACHED_SLOTS = 16_384  # 1 MB; with fewer, fetching ahead costs more than it saves
+_AHEAD = 48  # terms; about as long as a fetch from memory takes
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,6 +125,13 @@ def backward(
     return Influence(operator, result)
 
 
+@inlined
+def _share(slots: np.ndarray, slot: np.ndarray, weight: np.ndarray, term: np.uint64) -> Any:
+    if len(slots) > _CACHED_SLOTS:
+        prefetch(slots, slot[min(term + np.uint64(_AHEAD), np.uint64(len(slot) - 1))])
+    return weight[term] * load(slots, slot[term])
+
+
 @kernel
 def _forward(
     rows: Rows,
@@ -138,9 +150,13 @@ def _forward(
         stage_injections(sources, step)
         total = spread(0)
         for row in range(rows.step_first[step], rows.step_first[step + 1]):
-            value = spread(0)
-            for term in range(rows.term_first[row], rows.term_first[row + np.uint32(1)]):
-                value += term_weight[term] * load(slots, term_slot[term])
+            # Four rows in five have one term or two, for which a loop costs more than the sum.
+            term, end = np.uint64(rows.term_first[row]), np.uint64(rows.term_first[row + np.uint32(1)])
+            value = _share(slots, term_slot, term_weight, term)
+            if (term := term + _ONE) < end:
+                value += _share(slots, term_slot, term_weight, term)
+                while (term := term + _ONE) < end:
+                    value += _share(slots, term_slot, term_weight, term)
             node, target = rows.node[row], rows.target[row]
             if node >= 0 and sources.due[node]:
                 value += load(sources.added, node)
@@ -150,12 +166,22 @@ def _forward(
             store(slots, target, value)
             if node >= 0 and weighing:
                 total += weights[step, node] * value
-            if node >= 0 and records and recorded.column[node] >= 0:
-                for lane in range(len(weighted)):
-                    recorded.values[step, recorded.column[node], first_scenario + lane] = slots[target, lane]
+        if records:
+            _record(rows, slots, recorded, step, first_scenario, len(weighted))
         store(sums, 0, total)
         for lane in range(len(weighted)):
             weighted[lane] += sums[0, lane]
+
+
+@kernel
+def _record(rows: Rows, slots: np.ndarray, recorded: Recording, step: int, first: int, width: int) -> None:
+    """A node keeps its slot until its next step. Inside the sums' loop, this would crowd their registers."""
+    for row in range(rows.step_first[step], rows.step_first[step + 1]):
+        node, target = rows.node[row], rows.target[row]
+        if node >= 0 and recorded.column[node] >= 0:
+            column = np.uint64(recorded.column[node])
+            for lane in range(width):
+                recorded.values[step, column, np.uint64(first + lane)] = slots[target, lane]
 
 
 @kernel
@@ -165,7 +191,7 @@ def _sum_slots(
     for first in range(0, len(slot), 256):  # in blocks, as one long float32 sum would lose the small parcels
         total = spread(0)
         for term in range(first, min(first + 256, len(slot))):
-            total += weight[term] * load(slots, slot[term])
+            total += _share(slots, slot, weight, np.uint64(term))
         store(sums, 0, total)
         for lane in range(len(result)):
             result[lane] += sums[0, lane]
@@ -203,4 +229,6 @@ def _backward(
                     result[step, node, first_target + lane] = slots[target, lane]
             store(slots, target, spread(0))
             for term in range(rows.term_first[row], rows.term_first[row + 1]):
+                if len(slots) > _CACHED_SLOTS:
+                    prefetch(slots, term_slot[int(max(np.int64(term) - _AHEAD, np.int64(0)))])
                 store(slots, term_slot[term], load(slots, term_slot[term]) + term_weight[term] * value)

@@ -11,6 +11,7 @@ import numpy as np
 from clearwell.network.model import Mixing, NodeKind
 from clearwell.transport.compiled import inlined, kernel
 from clearwell.transport.operator import Rows, Terms
+from clearwell.transport.prefetch import prefetch
 from clearwell.transport.water import TRACE_M3
 
 PARCEL = np.dtype([("m3", "f8"), ("exposure", "f8"), ("born_s", "f4"), ("slot", "i4"), ("toward", "i4", 2)])
@@ -20,6 +21,8 @@ COUNTS = np.dtype(
     align=True,
 )
 _NOISE_M3S = 1e-8  # less is the hydraulic solver's rounding
+_CACHED_PARCELS = 100_000  # with fewer, fetching ahead costs more than it saves
+_AHEAD = 6  # nodes
 _JUNCTION, _RESERVOIR = int(NodeKind.JUNCTION), int(NodeKind.RESERVOIR)
 _FIFO, _LIFO = int(Mixing.FIFO), int(Mixing.LIFO)
 
@@ -85,7 +88,9 @@ def trace(
             _sort_downstream(graph, step)
         if counts.decays:
             _expose(flows, ledger, k, seconds)
-        for node in step.order:
+        for place, node in enumerate(step.order):
+            if counts.parcels > _CACHED_PARCELS:
+                _fetch_ahead(graph, step, ledger, place)
             inflow = outflow = 0.0
             for at in range(graph.link_first[node], graph.link_first[node + 1]):
                 if step.inward[at] > 0:
@@ -134,6 +139,23 @@ def list_parcels(ledger: Ledger, first: np.ndarray, volume: np.ndarray) -> None:
             index = ledger.parcels[index].toward[1]
             listed += 1
     first[-1] = listed
+
+
+@inlined
+def _fetch_ahead(graph: Graph, step: Step, ledger: Ledger, place: int) -> None:
+    """The parcels at the pipes' ends for a node far ahead, and what those lead to for a nearer one."""
+    if place + 2 * _AHEAD >= len(step.order):
+        return
+    far, near = step.order[place + 2 * _AHEAD], step.order[place + _AHEAD]
+    prefetch(ledger.users, ledger.node_slot[far])
+    for at in range(graph.link_first[far], graph.link_first[far + 1]):
+        prefetch(ledger.parcels, ledger.ends[graph.links[at] >> 1, graph.links[at] & 1])
+    for at in range(graph.link_first[near], graph.link_first[near + 1]):
+        side = graph.links[at] & 1
+        index = ledger.ends[graph.links[at] >> 1, side]
+        if step.inward[at] > 0 and index >= 0:
+            prefetch(ledger.parcels, ledger.parcels[index].toward[1 - side])
+            prefetch(ledger.users, ledger.parcels[index].slot)
 
 
 @inlined
