@@ -126,7 +126,7 @@ def test_the_demo_site_takes_its_sensors_from_a_layout():
         ([], "  existing: [15]\n  forbidden: [15]\n", "both existing and forbidden"),
         (["--objective", "speed"], "", "likelihood"),
         (["--against", "time"], "", "objective already"),
-        (["--out", "site.yaml"], "", "a file of its own"),
+        (["--out", "site.yaml"], "", "would overwrite"),
         (["--out", "nowhere/layout.json"], "", "folder does not exist"),
         (["--plot", "map.doc"], "", ".png"),
     ],

@@ -64,7 +64,7 @@ def test_the_front_is_listed_and_drawn(tmp_path):
         (["--source", "120", "--seconds", "0"], "above zero"),
         (["--source", "120", "--without", "valv:105"], "did you mean 'valve:105'"),
         (["--source", "120", "--plot", "plan.doc"], "ends in .png"),
-        (["--source", "120", "--inp", "no/such/plan.inp"], "folder that exists"),
+        (["--source", "120", "--inp", "no/such/plan.inp"], "folder does not exist"),
     ],
 )
 def test_bad_arguments_are_named_before_any_search(arguments, cause):
@@ -75,5 +75,5 @@ def test_bad_arguments_are_named_before_any_search(arguments, cause):
 def test_the_config_is_not_overwritten(tmp_path):
     config = tmp_path / "site.yaml"
     config.write_text(CONFIG.read_text())
-    with pytest.raises(InputError, match="site's own file"):
+    with pytest.raises(InputError, match="would overwrite"):
         respond("--source", 120, "--inp", config, config=config)

@@ -20,28 +20,13 @@ from clearwell.placement.report import Entry, Study
 from clearwell.placement.settings import EventSettings, Objective, PlacementSettings
 from clearwell.ports import InProcess, Workers
 from clearwell_adapters.cli.output import print_json, print_table
-from clearwell_adapters.config.load import OpenSite, open_site
+from clearwell_adapters.config.load import OpenSite
 from clearwell_adapters.files.impacts import cache_path, load_impacts, save_impacts
 from clearwell_adapters.files.layout import write_layout
 from clearwell_adapters.workers import open_workers
 
 WORTH_A_POOL = 2e7  # node-hours of simulation; less is done before worker processes have started
 _SCORE_HEADER = ("time to detect, h", "likelihood", "volume, m3")
-
-
-def open_for_placement(path: Path) -> OpenSite:
-    return open_site(path, layout=False)  # it may be missing or stale, and about to be written
-
-
-def check_destinations(site: OpenSite, out: Path | None, plot: Path | None) -> None:
-    """Before the work rather than after it."""
-    for path in filter(None, (out, plot)):
-        if path.is_dir() or not path.parent.is_dir():
-            raise InputError(f"{path}: {'is a folder' if path.is_dir() else 'its folder does not exist'}")
-    if out and out.resolve() in (site.path.resolve(), site.resolve(site.config.network).resolve()):
-        raise InputError(f"{out}: the layout is a file of its own, which the config names under `layout`")
-    if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise InputError(f"{plot}: a picture's name ends in .png, .svg or .pdf")
 
 
 def overridden(settings: PlacementSettings, seed: int | None, **options: Any) -> PlacementSettings:

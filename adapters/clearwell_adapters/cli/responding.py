@@ -14,8 +14,7 @@ from clearwell.response.settings import ResponseSettings
 from clearwell.response.situation import Situation
 from clearwell.times import HOUR, MINUTE
 from clearwell_adapters.cli.output import print_json, print_table
-from clearwell_adapters.config.load import OpenSite
-from clearwell_adapters.epanet.model import EpanetModel, find_network
+from clearwell_adapters.epanet.model import EpanetModel
 from clearwell_adapters.epanet.plan_export import cycle_start_s, plan_inp
 
 _USUAL_START_S = 9 * HOUR
@@ -25,18 +24,6 @@ _MOST_NOTICES_SHOWN = 60
 def check_seconds(seconds: float | None) -> None:
     if seconds is not None and not 0 < seconds < math.inf:
         raise InputError(f"--seconds {seconds:g}: give a time above zero")
-
-
-def check_outputs(site: OpenSite, plot: Path | None, inp: Path | None) -> None:
-    """Before the search, so that a slip in a file's name does not waste it."""
-    inputs = site.path, find_network(site.config.network, site.path.parent)
-    for path in filter(None, (plot, inp)):
-        if path.is_dir() or not path.parent.is_dir():
-            raise InputError(f"{path}: not a file in a folder that exists")
-        if path.exists() and any(map(path.samefile, inputs)):
-            raise InputError(f"{path}: this is the site's own file; choose another name")
-    if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise InputError(f"{plot}: a picture's name ends in .png, .svg or .pdf")
 
 
 def scenario_situation(

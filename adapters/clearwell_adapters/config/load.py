@@ -26,6 +26,11 @@ class OpenSite:
     model: EpanetModel
     path: Path
 
+    @property
+    def files(self) -> tuple[Path, Path]:
+        """The config and the network."""
+        return self.path, find_network(self.config.network, self.path.parent)
+
     def resolve(self, relative: str | Path) -> Path:
         """Paths in a config are relative to the config; "clearwell:<file>" is one that Clearwell ships."""
         if str(relative).startswith("clearwell:"):

@@ -8,7 +8,6 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from clearwell.errors import InputError
 from clearwell.network.map import map_positions
 from clearwell.network.model import Network
 
@@ -36,7 +35,4 @@ def draw_network(axes: Any, network: Network) -> np.ndarray:
 
 
 def save(figure: Figure, path: Path) -> None:
-    known = figure.canvas.get_supported_filetypes()
-    if path.suffix[1:].lower() not in known:
-        raise InputError(f"{path}: a picture's name ends in .png, .svg or .pdf")
     figure.savefig(path, dpi=130)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from clearwell_adapters.cli.destinations import check_destinations
 from clearwell_adapters.cli.output import ConfigArgument, JsonOption, SeedOption, print_json, print_table
 
 if TYPE_CHECKING:
@@ -74,8 +75,7 @@ def _prepare_outputs(out: Path | None, plots: Path | None) -> None:
 
     if out and out.exists():
         raise InputError(f"--out {out}: it exists already; name a new file")
-    if out and not out.parent.is_dir():
-        raise InputError(f"--out {out}: there is no folder {out.parent}")
+    check_destinations((), out)
     if plots:
         plots.mkdir(parents=True, exist_ok=True)
 

@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from clearwell.errors import InputError
+from clearwell_adapters.cli.destinations import check_destinations
 from clearwell_adapters.cli.output import ConfigArgument, JsonOption, SeedOption, print_json
 
 OutOption = Annotated[Path | None, typer.Option(metavar="NEW.inp", help="Write the chosen design.")]
@@ -85,7 +86,7 @@ def pipes(
         raise InputError("every limit and rate must be a finite number")
     if chlorine_band and not 0 < chlorine_band[0] < chlorine_band[1]:
         raise InputError("--chlorine-band takes the low residual and then the high one, both above 0")
-    _check_outputs(find_network(network), out, plot)
+    check_destinations(filter(None, (find_network(network), costs, pressures)), out, plot)
     model = EpanetPipeModel(read_text(find_network(network)), network)
     parts = model.network
     sized = np.setdiff1d(parts.pipes, [parts.link(name.strip()) for name in fixed.split(",") if name.strip()])
@@ -135,7 +136,7 @@ def tanks(
     from clearwell_adapters.workers import open_workers
 
     site = open_site(config, layout=False)
-    _check_outputs(Path(site.model.name), out, plot)
+    check_destinations(site.files, out, plot)
     try:
         problem = Problem(site.model, site.config.tanks)
     except InputError as error:
@@ -153,12 +154,3 @@ def tanks(
         from clearwell_adapters.plots.design import plot_tanks
 
         plot_tanks(plot, report)
-
-
-def _check_outputs(network: Path, *outputs: Path | None) -> None:
-    """Before the search, so that its result is not lost."""
-    for path in filter(None, outputs):
-        if not path.parent.is_dir():
-            raise InputError(f"{path}: the folder does not exist")
-        if path.resolve() == network.resolve():
-            raise InputError(f"{path}: this would overwrite the model itself")

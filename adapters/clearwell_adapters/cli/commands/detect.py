@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from clearwell_adapters.cli.destinations import check_destinations
 from clearwell_adapters.cli.output import JsonOption, print_json
 
 if TYPE_CHECKING:
@@ -53,8 +54,7 @@ def detect(
         raise InputError(f"--sensitivity {sensitivity:g}: it must be from 0.25 to 4")
     if not 0 <= minimum_mg_l <= 10:
         raise InputError(f"--minimum-mg-l {minimum_mg_l:g}: it must be from 0 to 10")
-    if plot and plot.resolve() == readings.resolve():
-        raise InputError(f"--plot {plot}: that would overwrite the readings")
+    check_destinations([readings], plot=plot)
     day_first = None if date_order is None else date_order is DateOrder.DMY
     export = read_export(readings, _parameters(signal or []), _zone(timezone), day_first)
     for note in export.notes:

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 import typer
 
+from clearwell_adapters.cli.destinations import check_destinations
 from clearwell_adapters.cli.output import ConfigArgument, JsonOption
 
 Objective = Literal["time", "likelihood", "volume"]
@@ -40,13 +41,14 @@ def register(app: typer.Typer) -> None:
     ) -> None:
         """Find where chlorine sensors do the most good, or score a layout."""
         from clearwell_adapters.cli import placing
+        from clearwell_adapters.config.load import open_site
 
         if evaluate is not None and (against or curve or method):
             raise typer.BadParameter(
                 "--evaluate scores one layout; leave out --against, --curve and --method"
             )
-        site = placing.open_for_placement(config)
-        placing.check_destinations(site, out, plot)
+        site = open_site(config, layout=False)  # it may be missing or stale, and about to be written
+        check_destinations(site.files, out, plot)
         settings = placing.overridden(
             site.config.placement, seed, sensors=sensors, objective=objective, method=method
         )

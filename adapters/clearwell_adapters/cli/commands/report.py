@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from clearwell_adapters.cli.destinations import check_destinations
 from clearwell_adapters.cli.output import JsonOption, print_json, print_table
 
 
@@ -28,6 +29,7 @@ def report(
 
     if out and out.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{out}: a report's name ends in .html")
+    check_destinations([state], None if listing else out)
     with History(state) as history:
         if listing:
             header = ["incident_id", "opened_at", "last_entry_at"]

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from clearwell_adapters.cli.destinations import check_destinations
 from clearwell_adapters.cli.output import ConfigArgument, JsonOption, SeedOption
 
 DEFAULT_SECONDS = 10.0
@@ -70,7 +71,7 @@ def respond(
 
     responding.check_seconds(seconds)
     site = open_site(config)
-    responding.check_outputs(site, plot, inp)
+    check_destinations(site.files, inp, plot)
     chosen = {"objective": objective and objective.value, "method": method and method.value, "static": static}
     settings = site.config.response.model_copy(update={key: value for key, value in chosen.items() if value})
     situation = responding.scenario_situation(site.model, settings, source, without or [])
