@@ -76,6 +76,5 @@ def _known_to(find: Callable[[Network, str], int]) -> AfterValidator:
 NodeId = Annotated[str, _known_to(Network.node)]
 JunctionId = Annotated[str, _known_to(Network.junction)]
 TankId = Annotated[str, _known_to(Network.tank)]
-LinkId = Annotated[str, _known_to(Network.link)]
 ClosableLinkId = Annotated[str, _known_to(Network.closable_link)]
 PumpId = Annotated[str, _known_to(Network.pump)]

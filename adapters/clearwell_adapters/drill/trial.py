@@ -1,7 +1,7 @@
 """One incident, lived three times: with no action, under Clearwell, and with the source known."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from clearwell.network.actions import Injection
 from clearwell.network.model import Network
 from clearwell.ports import Simulator
 from clearwell.response.settings import Limits
+from clearwell.service.events import Json
 from clearwell.times import DAY, HOUR, MINUTE, rfc3339
 from clearwell_adapters.config.schema import Config
 from clearwell_adapters.drill.knowing import KnowingPlanner
@@ -22,8 +23,6 @@ LEARNING_S = DAY  # of calm before the earliest injection
 WINDOW_S = 2 * DAY  # from the injection to the reckoning
 _GONE_SHARE = 0.02  # of the injected mass
 _SUPPLY_SLACK, _PRESSURE_SLACK_BAR = 0.01, 0.02  # worse than with no action by less than this is not worse
-
-Json = dict[str, Any]
 
 
 @dataclass(frozen=True)

@@ -4,16 +4,16 @@ from collections import defaultdict
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from clearwell.errors import InputError
 from clearwell.network.model import Network
+from clearwell.service.events import Json
 from clearwell.site import Site
 from clearwell.times import HOUR
 from clearwell_adapters.report.stored import stored_model, stored_site
 from clearwell_adapters.store.history import AuditRow, History
 
-Json = dict[str, Any]
 LEAD_IN_S = 6 * HOUR
 MOST_SENSORS_DRAWN = 10
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from clearwell.boosters.responses import finest_step_s
 from clearwell.network.actions import Action, Injection
 from clearwell.network.chemistry import Chemistry
 from clearwell.network.hydraulics import HydraulicState
@@ -15,7 +16,6 @@ from clearwell.transport import Operator, Water, build_operator, react
 from clearwell.transport.chlorine import Residuals
 
 SETTLING_DAYS = 14
-FINE_STEP_NODES = 2000  # a larger network is traced in steps of 15 min
 
 
 class History(NamedTuple):
@@ -39,7 +39,7 @@ def chlorine_operator(
     return build_operator(
         network,
         simulator.simulate(state, end_s, actions),
-        step_s=300 if network.node_count <= FINE_STEP_NODES else 900,
+        step_s=finest_step_s(network),
         water=water,
         bulk_decay_per_day=chemistry.bulk_decay_per_day,
         wall_decay_m_per_day=chemistry.wall_decay_m_per_day,

@@ -6,9 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from clearwell.network.actions import Injection
+from clearwell.network.model import Network
 from clearwell.transport import Operator, forward
 from clearwell.transport.operator import STAGNANT_M3S
 
+FINE_STEP_NODES = 2000
 BATCH = 32  # scenarios recorded at once
 
 
@@ -44,6 +46,10 @@ class Samples:
 
     def pick(self, recorded: np.ndarray) -> np.ndarray:
         return recorded[self.step, self.column]
+
+
+def finest_step_s(network: Network) -> int:
+    return 300 if network.node_count <= FINE_STEP_NODES else 900
 
 
 def unit_responses(

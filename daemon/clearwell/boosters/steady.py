@@ -7,14 +7,13 @@ import numpy as np
 
 from clearwell.boosters.case import Case
 from clearwell.boosters.programme import DoseProblem, Linear, Solution
-from clearwell.boosters.responses import Samples, chlorine_used_g
+from clearwell.boosters.responses import Samples, chlorine_used_g, finest_step_s
 from clearwell.boosters.schedule import local_hours
 from clearwell.times import DAY, HOUR
 from clearwell.transport import Operator, Water, backward, build_operator, forward
 
 LEAD_IN_DAYS = 2
 EARLY_STEP_S = 1800  # the days before matter only through what they leave in the tanks
-FINE_STEP_NODES = 2000
 SAMPLE_GAPS_S = (300, 900, 1800)
 IDLE_COST = 2e-5  # or a dose would be free to wander while little water passes
 THM_MARGIN = 0.97
@@ -102,7 +101,7 @@ class SteadyState:
 
 def _operators(case: Case, days: int) -> list[Operator]:
     simulator, network, chemistry = case.simulator, case.network, case.chemistry
-    fine = (case.end_s, 300 if network.node_count <= FINE_STEP_NODES else 900)
+    fine = (case.end_s, finest_step_s(network))
     state, water, operators = simulator.initial_state(simulator.origin_s), None, []
     for end_s, step_s in ((case.end_s - (days + LEAD_IN_DAYS) * DAY, EARLY_STEP_S), fine):
         if end_s > state.time_s:
