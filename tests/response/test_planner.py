@@ -212,6 +212,13 @@ def test_the_deadline_holds_with_verification_included(method, seconds):
     assert result.actions and 0.5 * seconds < model.seconds <= seconds
 
 
+def test_a_late_search_stops_at_its_first_plan():
+    model = Metered(shipped())
+    result = plan_response(model, situation("111"), live(), Budget(1e-9), lambda: model.seconds)
+    assert result.expected.mass_kg < 0.95 * result.no_action.mass_kg
+    assert result.explanation.evaluations <= 4
+
+
 def test_with_no_time_at_all_the_answer_is_still_verified():
     result = plan_response(shipped(), situation("111"), live(), Budget(seconds=1e-9), time.monotonic)
     assert result.no_action == first_plan().no_action

@@ -4,6 +4,7 @@ import pytest
 from clearwell.network.actions import Injection
 from clearwell.response.forecast import forecast_plume
 from clearwell.response.harm import tail_weights
+from clearwell.response.incident import Incident
 from clearwell.response.plume import Carrier
 from clearwell_adapters.epanet.model import EpanetModel
 from tests.networks import random_town, shipped
@@ -62,7 +63,7 @@ def test_the_worst_tail_takes_part_of_the_source_on_its_edge(share, mean):
 
 def test_the_forecast_shows_the_plume_with_and_without_the_plan():
     actions = [pump("10", "off", 14, 23), closed("111", 14, 17), flushing("257", 14, 17, 20)]
-    forecast = forecast_plume(shipped(), situation("120", now=14), actions, benchmark())
+    forecast = forecast_plume(Incident(shipped(), situation("120", now=14), benchmark()), actions)
     payload = forecast.payload()
     assert (payload["times"][0], payload["times"][-1]) == ("2026-01-05T14:00:00Z", "2026-01-06T00:00:00Z")
     assert np.shape(payload["plan"]["mg_l"]) == (21, len(payload["nodes"]))

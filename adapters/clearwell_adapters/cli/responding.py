@@ -9,6 +9,7 @@ from typing import Any
 from clearwell.errors import InputError, nearest_hint
 from clearwell.network.actions import Injection
 from clearwell.response.forecast import forecast_plume
+from clearwell.response.incident import Incident
 from clearwell.response.plan import Contribution, Outcome, ResponsePlan
 from clearwell.response.settings import ResponseSettings
 from clearwell.response.situation import Situation
@@ -95,7 +96,7 @@ def write_outputs(
         if len(plans) > 1:
             plot_front(plans, plot)
         else:
-            forecast = forecast_plume(model, situation, plan.actions, settings, every_s=10 * MINUTE)
+            forecast = forecast_plume(Incident(model, situation, settings), plan.actions, every_s=10 * MINUTE)
             sources = [source.node for source, _ in situation.sources]
             plot_plan(model.network, plan, forecast, sources, model.calendar.zone, plot)
 

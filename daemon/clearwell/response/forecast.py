@@ -7,10 +7,7 @@ from typing import Any
 import numpy as np
 
 from clearwell.network.actions import Action
-from clearwell.ports import Simulator
 from clearwell.response.incident import Incident
-from clearwell.response.settings import ResponseSettings
-from clearwell.response.situation import Situation
 from clearwell.times import rfc3339
 
 
@@ -41,24 +38,17 @@ class Forecast:
         }
 
 
-def forecast_plume(
-    simulator: Simulator,
-    situation: Situation,
-    actions: Sequence[Action],
-    settings: ResponseSettings,
-    every_s: int = 1800,
-) -> Forecast:
+def forecast_plume(incident: Incident, actions: Sequence[Action], every_s: int = 1800) -> Forecast:
     """From now to the horizon. Here "no action" has every device back to normal at once."""
-    incident = Incident(simulator, situation, settings)
     times_s = np.r_[np.arange(incident.now_s, incident.end_s, every_s), incident.end_s]
     both = [_frames(incident, plan, times_s) for plan in (actions, ())]
-    dirty = [frames.mg_l > settings.threshold_mg_l for frames in both]
+    dirty = [frames.mg_l > incident.settings.threshold_mg_l for frames in both]
     reached = np.flatnonzero((dirty[0] | dirty[1]).any(axis=0))
     plan, no_action = (
         Frames((frames.mg_l * shown)[:, reached], frames.consumed_kg)
         for frames, shown in zip(both, dirty, strict=True)
     )
-    return Forecast(times_s, tuple(simulator.network.node_ids[node] for node in reached), plan, no_action)
+    return Forecast(times_s, tuple(incident.network.node_ids[node] for node in reached), plan, no_action)
 
 
 def _frames(incident: Incident, actions: Sequence[Action], times_s: np.ndarray) -> Frames:

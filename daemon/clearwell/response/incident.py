@@ -63,9 +63,9 @@ class Incident:
         if not fine or demand != 1:
             return self._simulate(actions, fine, demand)
         if (key := tuple(actions)) not in self._fine_runs:  # a plan is checked, weighed and verified in turn
-            self._fine_runs = dict(list(self._fine_runs.items())[-1:]) | {
-                key: self._simulate(key, fine, demand)
-            }
+            latest = list(self._fine_runs)[-1:]
+            self._fine_runs = {plan: run for plan, run in self._fine_runs.items() if plan in ((), *latest)}
+            self._fine_runs[key] = self._simulate(key, fine, demand)
         return self._fine_runs[key]
 
     def _simulate(self, actions: Sequence[Action], fine: bool, demand: float) -> Hydraulics:

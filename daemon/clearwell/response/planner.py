@@ -20,11 +20,11 @@ from clearwell.response.situation import STEP_S, Budget, Situation
 from clearwell.response.timetable import Actions, Grid
 from clearwell.response.verify import Verdict, verify, verify_no_action
 
-__all__ = ["Budget", "ResponsePlan", "Situation", "plan_response", "warm_up"]
+__all__ = ["Budget", "Cycle", "ResponsePlan", "Situation", "plan_response", "warm_up"]
 
 FINE_PRUNING_FROM = 4000  # evaluations of search; after fewer, pruning at the fine step would cost too much
 GRACE = 0.01  # of the time spent: how late the planner may be for a plan, when its best ones fail
-LEAST = 20  # evaluations that a search gets even when the deadline has passed: late is better than no plan
+LEAST = 20  # evaluations that a search may take to find a first plan, even past the deadline
 
 
 def plan_response(
@@ -39,21 +39,7 @@ def plan_response(
 
     `stopwatch` goes to the workers, so it must be picklable unless they are in this process.
     """
-    cycle = Cycle(simulator, situation, settings, budget, stopwatch, workers or InProcess())
-    current = cycle.current()
-    standing = current if isinstance(current, Verdict) and current.cost <= cycle.no_action.cost else None
-    best, gains = cycle.best_new_plan(standing) or (standing or cycle.no_action, None)
-    if gains is None:
-        gains = contributions(cycle.problem, best.actions, cycle.finishing(), cycle.workers, fine=False)
-    return explained_plan(
-        cycle.problem,
-        best,
-        cycle.no_action,
-        gains,
-        revised=set(best.actions) != set(cycle.in_force),
-        broken=current.names() if isinstance(current, Breach) else [],
-        evaluations=cycle.effort.spent,
-    )
+    return Cycle(simulator, situation, settings, budget, stopwatch, workers or InProcess()).plan()
 
 
 def warm_up(simulator: Simulator) -> None:
@@ -100,6 +86,22 @@ class Cycle:
         self.assess_s = stopwatch() - verified
         self.verify_s = verified - began + self.fine_s + 2 * self.assess_s
 
+    def plan(self) -> ResponsePlan:
+        current = self.current()
+        standing = current if isinstance(current, Verdict) and current.cost <= self.no_action.cost else None
+        best, gains = self.best_new_plan(standing) or (standing or self.no_action, None)
+        if gains is None:
+            gains = contributions(self.problem, best.actions, self.finishing(), self.workers, fine=False)
+        return explained_plan(
+            self.problem,
+            best,
+            self.no_action,
+            gains,
+            revised=set(best.actions) != set(self.in_force),
+            broken=current.names() if isinstance(current, Breach) else [],
+            evaluations=self.effort.spent,
+        )
+
     def current(self) -> Verdict | Breach | None:
         """The verdict on the plan in force, less any device that has since become unavailable."""
         usable = tuple(filter(self.problem.timetable.uses, self.in_force))
@@ -145,11 +147,11 @@ class Cycle:
             pruning_s *= 1 + self.fine_s / max(self.assess_s, 1e-9)
         seconds = self.effort.seconds
         if math.isfinite(seconds):
-            seconds = max(
-                seconds - 1.4 * self.verify_s - 2 * self.fine_s - min(pruning_s, 0.2 * seconds),
-                LEAST * self.assess_s,
-            )
-        return Effort(self.effort.stopwatch, seconds, self.effort.evaluations, self.effort)
+            seconds = max(seconds - 1.4 * self.verify_s - self.fine_s, 0.0)
+            seconds -= min(pruning_s, 0.2 * seconds)
+        effort = Effort(self.effort.stopwatch, seconds, self.effort.evaluations, self.effort)
+        effort.allow_at_least(LEAST * self.assess_s)
+        return effort
 
     def finishing(self) -> Effort:
         """Pruning has evaluations of its own: enough, however small the budget, to weigh every action."""

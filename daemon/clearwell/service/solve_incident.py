@@ -8,10 +8,10 @@ import numpy as np
 from clearwell.network.actions import Action
 from clearwell.network.hydraulics import HydraulicState
 from clearwell.network.model import Network
-from clearwell.ports import Simulator, Stopwatch, Workers
+from clearwell.ports import InProcess, Simulator, Stopwatch, Workers
 from clearwell.response.forecast import Forecast, forecast_plume
 from clearwell.response.plan import Contribution, ResponsePlan
-from clearwell.response.planner import plan_response
+from clearwell.response.planner import Cycle
 from clearwell.response.situation import Budget, Situation
 from clearwell.service.events import Json
 from clearwell.service.flowing import Stretch, flow, measure
@@ -55,11 +55,12 @@ def solve_incident(
         stuck=question.stuck,
     )
     budget, began = Budget(question.seconds, question.evaluations, question.seed), stopwatch()
-    plan = plan_response(simulator, situation, site.response, budget, stopwatch, workers)
+    cycle = Cycle(simulator, situation, site.response, budget, stopwatch, workers or InProcess())
+    plan = cycle.plan()
     evaluations = plan.explanation.evaluations
     search = (stopwatch() - began, evaluations) if budget.seconds and evaluations else None
 
-    forecast = forecast_plume(simulator, situation, plan.actions, site.response)
+    forecast = forecast_plume(cycle.problem.incident, plan.actions)
     untouched = ahead.run(plan.horizon_s, ())
     planned = ahead.run(plan.horizon_s, plan.actions) if plan.actions else untouched
     details = plan.payload() | {

@@ -42,7 +42,7 @@ class Proposal:
 
 def first_plan_s(network: Network) -> float:
     """Enough for some tens of evaluations on two cores. Revisions improve the plan later."""
-    return min(max(1.5, round(network.node_count / 70)), 70)
+    return min(max(1.5, round(network.node_count / 70)), 90)
 
 
 def propose_site(

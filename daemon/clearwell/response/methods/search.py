@@ -24,6 +24,7 @@ from clearwell.response.timetable import Actions, Grid
 DESCENT, FEW = 200, 2000  # evaluations
 RACE_FROM, RACE_WITH_MARGINS_FROM = 3000, 8000  # assessments; sketches save nothing on demand margins
 EXPLORE_FROM, DRAFTS_A_DEVICE = 100, 1.5  # drafts for each explorer; with fewer, the descent does better
+MOST_DRAFTS_AN_ASSESSMENT = 50  # in the same time
 TWO_EXPLORERS_FROM = 600  # evaluations, where they are the only limit
 AN_ISLAND, MOST_ISLANDS = 20_000, 32  # evaluations for each
 
@@ -42,6 +43,9 @@ STAGES = (
 def search(problem: Problem, starts: list[Grid], effort: Effort, workers: Workers, seed: int) -> list[Grid]:
     """Plans that seem safe, best first."""
     start = min(_assessed(problem, starts, effort, workers), key=by_cost)
+    descent = Descent(problem, start, effort, workers)
+    if MOST_DRAFTS_AN_ASSESSMENT * effort.seconds < _enough_drafts(problem) * effort.elapsed:
+        return _grids(descent.run())  # on a city, timing the other ways would take much of the budget
     actions = problem.timetable.actions(start.grid)
     plans = _affordable(lambda: problem.assess(actions), effort, workers)
     choices = np.repeat(problem.timetable.state_counts + 1, problem.timetable.shape[1]).tolist()
@@ -49,7 +53,6 @@ def search(problem: Problem, starts: list[Grid], effort: Effort, workers: Worker
         states = product(*map(range, choices))
         every = [np.array(each, np.int8).reshape(start.grid.shape) for each in states]
         return _grids([start, *_assessed(problem, every, effort, workers)])
-    descent = Descent(problem, start, effort, workers)
     race_from = RACE_WITH_MARGINS_FROM if problem.has_margins else RACE_FROM
     if plans >= (race_from if start.grid.shape[1] <= THIRDS else FEW):  # an explorer switches by thirds only
         found = descent.run(until_spent=DESCENT)
@@ -72,12 +75,16 @@ def _affordable(evaluate: Callable[[], object], effort: Effort, workers: Workers
     return min(effort.evaluations, workers.count * effort.seconds / max(min(took_s), 1e-9))
 
 
+def _enough_drafts(problem: Problem) -> float:
+    return max(EXPLORE_FROM, DRAFTS_A_DEVICE * len(problem.timetable.switches))
+
+
 def _explorers(problem: Problem, actions: Actions, effort: Effort, workers: Workers) -> int:
     """Without a deadline their number does not depend on the workers, and so neither does the plan."""
     count = workers.count if math.isfinite(effort.seconds) else 1 + (effort.evaluations >= TWO_EXPLORERS_FROM)
     drafter = Drafter(problem)
     drafts = _affordable(lambda: drafter(actions), effort, workers)
-    enough = max(EXPLORE_FROM, DRAFTS_A_DEVICE * len(problem.timetable.switches))
+    enough = _enough_drafts(problem)
     if drafts < effort.evaluations:  # time is the limit, and more workers give each no more of it
         return count if drafts / count >= enough else 0
     return min(count, int(drafts / enough))
