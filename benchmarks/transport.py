@@ -113,7 +113,7 @@ def speed_row(name, bandwidth):
 
 def growth_rows(name):
     model, first = EpanetModel.open(NETWORKS[name]), None
-    for days, count in ((1, BATCH), (10, BATCH), (1, 10 * BATCH)):
+    for days, count in ((1, BATCH), (5, BATCH), (10, BATCH), (1, 10 * BATCH)):
         hydraulics, scenarios = flows(model, days), spills(model, count)
         seconds = least_time(lambda h=hydraulics, s=scenarios: run_batch(model, h, s), 2)
         tracemalloc.start()
