@@ -45,11 +45,13 @@ def test_every_look_answers_before_the_first_reading(site):
 
 
 def test_the_reference_names_every_route_and_field(site):
-    reference = set(re.findall(r"\w+", (ROOT / "docs" / "api.md").read_text()))
-    fields = {field for command in COMMANDS.values() for field in command.model_fields}
+    api, topics = ((ROOT / "docs" / name).read_text() for name in ("api.md", "topics.md"))
     for path in LOOKS:
-        fields |= {path.partition("?")[0], *ask(site.daemon, path).body}
-    assert not (fields | set(COMMANDS)) - reference
+        assert {path.partition("?")[0], *ask(site.daemon, path).body} <= set(re.findall(r"\w+", api))
+    assert "(topics.md#operatorverb-and-reply)" in api
+    commands = set(re.findall(r"\w+", topics.partition("## `operator/<verb>` and `reply`")[2]))
+    for verb, command in COMMANDS.items():
+        assert {verb, *command.model_fields} <= commands
 
 
 def test_a_trend_bins_the_good_readings_beside_the_twin(site):
