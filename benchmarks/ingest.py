@@ -77,10 +77,10 @@ def site_of(reference, count):
     return {
         "network": reference,
         "sensors": draw.sample(junctions, count),
-        "response": {"hydrants": draw.sample(junctions, 30), "valves": [], "pumps": []},
+        "response": {"hydrants": draw.sample(junctions, 30), "valves": [], "pumps": [], "method": "ga"},
         "boosters": {"stations": []},
         "detection": {"confirm_min": 0.02},
-        "loop": {"first_plan_s": 600},  # so that the search outlasts the measurement
+        "loop": {"first_plan_s": 600},  # the GA uses all of it, and so outlasts the measurement
         "workers": {"processes": 1},
     }
 
@@ -115,9 +115,14 @@ def measure(rig, sensors, per_s, seconds):
     daemon.wait_metric("clearwell_worker_ready", 1)
     gateway = Gateway(rig.broker.port, sensors, "net3")
     gateway.run(per_s, 3)
-    gateway.poisoned_from_s[0] = time.time()
-    while not rig.client.payloads("incident"):
+    # The first solves have too little evidence to search on, and end at once.
+    solving_s = 0
+    for index in range(0, len(sensors), 3):
+        gateway.poisoned_from_s[index] = time.time()
         gateway.run(per_s, 1)
+        solving_s = solving_s + 1 if daemon.metric("clearwell_solving") else 0
+        if solving_s == 8:
+            break
 
     falling = range(1, len(sensors), 3)
     for rank, index in enumerate(falling):
