@@ -91,3 +91,21 @@ def test_a_broker_without_mqtt_5_is_reached_over_3_1_1():
         connection.send(Message(f"{IN}a", b"echo"), lambda _: None)
         assert receive(connection, 1)[0].message.payload == b"echo"
         connection.close(5)
+
+
+@pytest.mark.parametrize("protocol", ["5", "3.1.1"])
+def test_what_was_acknowledged_before_a_goodbye_does_not_come_again(tmp_path, protocol):
+    with Rig(tmp_path) as rig:
+        connection = Connection(session(rig.broker.url), protocol)
+        receive(connection, 0)
+        for turn in range(20):
+            count = 20 if protocol == "3.1.1" else 100  # Mosquitto's window, where a client cannot widen it
+            for _ in range(count):
+                rig.client.publish("in/reading", str(turn))
+            deliveries = receive(connection, count)
+            assert [each.message.payload for each in deliveries] == [b"%d" % turn] * count
+            for delivery in deliveries:
+                connection.acknowledge(delivery.packet_id)
+            connection.close(60)
+            connection = Connection(session(rig.broker.url), protocol)
+        connection.close(60)

@@ -121,8 +121,8 @@ class Connection:
             self._exchange()
             self.receive(1000)  # not acknowledged, so the broker keeps them
         if not (self._waiting or self._unsent) and self.failure is None:
-            self._client.disconnect()
-            self.flush()
+            with contextlib.suppress(OSError):
+                self._disconnect(give_up)
         self.abandon()
 
     def abandon(self) -> None:
@@ -175,6 +175,21 @@ class Connection:
             raise ConnectionAbortedError(f"the broker did not take up MQTT {self.protocol}")
         if self._answer.is_failure:
             raise Refused(f"the broker refused the connection: {self._answer}")
+
+    def _disconnect(self, give_up: float) -> None:
+        """Only the broker's hanging up shows that it has read the last acknowledgements.
+
+        A connection made before then would take over the session, and be sent those messages again.
+        """
+        with socket.socket(fileno=socket.dup(self.socket.fileno())) as wire:  # paho closes its own at once
+            self._client.disconnect()
+            while self.wants_write and self.failure is None and (left_s := give_up - time.monotonic()) > 0:
+                select.select([], [wire], [], left_s)
+                self.flush()
+            wire.shutdown(socket.SHUT_WR)
+            while (left_s := give_up - time.monotonic()) > 0 and select.select([wire], [], [], left_s)[0]:
+                if not wire.recv(1 << 16):
+                    break
 
     def _exchange(self) -> None:
         self.flush()
