@@ -1,4 +1,4 @@
-"""What the passes share: scenarios packed sixteen to a batch, and how injections reach a step."""
+"""What the passes share: scenarios packed sixteen to a batch, how injections reach a step, and records."""
 
 from collections.abc import Iterator, Sequence
 from itertools import accumulate
@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from clearwell.network.actions import Injection
-from clearwell.transport.compiled import inlined
+from clearwell.transport.compiled import inlined, kernel
 from clearwell.transport.lanes import WIDTH, aligned_rows
-from clearwell.transport.operator import STAGNANT_M3S, Operator
+from clearwell.transport.operator import STAGNANT_M3S, Operator, Rows
 from clearwell.transport.water import Water
 
 Scenarios = Sequence[Sequence[Injection]]
@@ -84,3 +84,17 @@ def stage_injections(sources: Sources, step: int) -> None:
                 spread_over = end - start if injection.paced else through
                 sources.added[injection.node, injection.lane] += injection.rate * seconds / spread_over
                 sources.due[injection.node] = True
+
+
+@kernel
+def record_step(
+    rows: Rows, slots: np.ndarray, species: int, recorded: Recording, step: int, first: int
+) -> None:
+    """A node keeps its slot until its next step. Inside the sums' loop, this would crowd their registers."""
+    width = min(WIDTH, recorded.values.shape[2] - first)
+    for row in range(rows.step_first[step], rows.step_first[step + 1]):
+        node = rows.node[row]
+        if node >= 0 and recorded.column[node] >= 0:
+            column, slot = np.uint64(recorded.column[node]), np.uint64(species * rows.target[row])
+            for lane in range(width):
+                recorded.values[step, column, np.uint64(first + lane)] = slots[slot, lane]

@@ -14,12 +14,13 @@ from clearwell.transport.batch import (
     Scenarios,
     Sources,
     batches,
+    record_step,
     recording,
     stage_injections,
     starting_values,
 )
 from clearwell.transport.compiled import inlined, kernel
-from clearwell.transport.lanes import WIDTH, aligned_rows, flushed, greater, lesser, load, spread, store
+from clearwell.transport.lanes import aligned_rows, flushed, greater, lesser, load, spread, store
 from clearwell.transport.operator import Operator, Rows, Terms
 from clearwell.transport.water import Water
 
@@ -112,7 +113,6 @@ def _react(
     recorded: Recording,
     first_scenario: int,
 ) -> None:
-    width = min(WIDTH, recorded.values.shape[2] - first_scenario)
     for step in range(len(rows.step_first) - 1):
         stage_injections(sources, step)
         for row in range(rows.step_first[step], rows.step_first[step + 1]):
@@ -131,9 +131,7 @@ def _react(
                 sources.due[node] = False
             store(slots, target, flushed(chlorine))
             store(slots, target + 1, flushed(carbon))
-            if node >= 0 and recorded.column[node] >= 0:
-                for lane in range(width):
-                    recorded.values[step, recorded.column[node], first_scenario + lane] = slots[target, lane]
+        record_step(rows, slots, 2, recorded, step, first_scenario)
 
 
 @kernel

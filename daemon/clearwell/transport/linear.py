@@ -13,6 +13,7 @@ from clearwell.transport.batch import (
     Sources,
     batches,
     dense_weights,
+    record_step,
     recording,
     stage_injections,
     starting_values,
@@ -167,21 +168,10 @@ def _forward(
             if node >= 0 and weighing:
                 total += weights[step, node] * value
         if records:
-            _record(rows, slots, recorded, step, first_scenario, len(weighted))
+            record_step(rows, slots, 1, recorded, step, first_scenario)
         store(sums, 0, total)
         for lane in range(len(weighted)):
             weighted[lane] += sums[0, lane]
-
-
-@kernel
-def _record(rows: Rows, slots: np.ndarray, recorded: Recording, step: int, first: int, width: int) -> None:
-    """A node keeps its slot until its next step. Inside the sums' loop, this would crowd their registers."""
-    for row in range(rows.step_first[step], rows.step_first[step + 1]):
-        node, target = rows.node[row], rows.target[row]
-        if node >= 0 and recorded.column[node] >= 0:
-            column = np.uint64(recorded.column[node])
-            for lane in range(width):
-                recorded.values[step, column, np.uint64(first + lane)] = slots[target, lane]
 
 
 @kernel
