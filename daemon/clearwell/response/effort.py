@@ -22,7 +22,7 @@ class Effort:
         self.stopwatch, self._whole = stopwatch, whole
         self._seconds, self._evaluations = seconds, evaluations
         self._began = stopwatch()
-        self._grace_s = 0.0
+        self._overtime_s = 0.0
         self.spent = 0
 
     @property
@@ -53,13 +53,13 @@ class Effort:
             self._whole.spend(evaluations)
 
     def allow_at_least(self, seconds: float) -> None:
-        """Past the deadline if need be, until `end_grace`."""
-        self._grace_s = max(seconds - self._seconds, 0.0)
-        self._seconds += self._grace_s
+        """Past the deadline if need be, until `end_overtime`."""
+        self._overtime_s = max(seconds - self._seconds, 0.0)
+        self._seconds += self._overtime_s
 
-    def end_grace(self) -> None:
-        self._seconds -= self._grace_s
-        self._grace_s = 0.0
+    def end_overtime(self) -> None:
+        self._seconds -= self._overtime_s
+        self._overtime_s = 0.0
 
     def part(self, share: float, less_seconds: float = 0.0) -> "Effort":
         """This share of what is left."""

@@ -86,7 +86,7 @@ class Descent:
         costs = [result.cost for result in assess_all(problem, plans, self._effort, self._workers, bar=bar)]
         if costs and min(costs) < bar:
             self.trail.append(Found(min(costs), grids[int(np.argmin(costs))]))
-            self._effort.end_grace()
+            self._effort.end_overtime()
         return costs
 
 
