@@ -123,6 +123,8 @@ def measure(rig, sensors, per_s, seconds):
         solving_s = solving_s + 1 if daemon.metric("clearwell_solving") else 0
         if solving_s == 8:
             break
+    else:
+        sys.exit("no solve lasted 8 s, so there is none to measure ingest beside")
 
     falling = range(1, len(sensors), 3)
     for rank, index in enumerate(falling):
@@ -146,7 +148,9 @@ def measure(rig, sensors, per_s, seconds):
     most = drain(gateway, 10 * per_s, lambda: daemon.metric("clearwell_readings_total"))
     daemon.stop()
     stored = len(daemon.stored_readings())
-    return [
+    p99_s = np.percentile(delays_s, 99)
+    met = stored == gateway.sent and solving and p99_s <= 1
+    return met, [
         ("readings offered, a second", per_s, "5000"),
         ("readings not stored", f"{gateway.sent - stored} of {gateway.sent}", "0"),
         ("behind when the load ends, s", f"{behind_s:.2f}", ""),
@@ -154,7 +158,7 @@ def measure(rig, sensors, per_s, seconds):
         ("solving at the start and the end", "yes" if solving else "no", "yes"),
         ("alerts", len(delays_s), ""),
         ("reading to alert, median, s", f"{np.median(delays_s):.3f}", ""),
-        ("reading to alert, p99, s", f"{np.percentile(delays_s, 99):.3f}", "1"),
+        ("reading to alert, p99, s", f"{p99_s:.3f}", "1"),
         ("flat out, readings a second", f"{most:.0f}", ""),
     ]
 
@@ -169,10 +173,11 @@ def main():
     network = os.path.abspath(options.network) if os.path.exists(options.network) else options.network
     site = site_of(network, options.sensors)
     with tempfile.TemporaryDirectory() as folder, Rig(folder, **site) as rig:
-        rows = measure(rig, site["sensors"], options.per_second, options.seconds)
+        met, rows = measure(rig, site["sensors"], options.per_second, options.seconds)
         bare = bare_subscriber(rig, site["sensors"], 10 * options.per_second)
     rows.append(("flat out, a bare paho subscriber", f"{bare:.0f}", ""))
     print_table(f"Ingest from {options.sensors} sensors", ["", "measured", "target"], rows)
+    sys.exit(not met)
 
 
 if __name__ == "__main__":

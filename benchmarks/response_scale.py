@@ -129,6 +129,14 @@ def summary(rows):
     )
 
 
+def shortfalls(rows):
+    name, _, took_s, deadline_s, _, saved, _, peer_saved = zip(*rows, strict=True)
+    if max(map(float, took_s)) > deadline_s[0]:
+        yield f"{name[0]} missed its deadline"
+    if "" not in peer_saved and np.mean(saved) < np.mean(peer_saved):
+        yield f"{name[0]} saved less than the GA"
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--networks", type=lambda text: text.split(","), default=list(NETWORKS))
@@ -150,6 +158,7 @@ def main():
         resource.getrusage(who).ru_maxrss / 2**20 for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
     )
     print(f"Peak memory: {own:.2f} GB, and {worker:.2f} GB in the largest worker")
+    sys.exit("; ".join(chain(*map(shortfalls, rows.values()))) or 0)
 
 
 if __name__ == "__main__":

@@ -16,14 +16,16 @@ HERE = Path(__file__).parent
 def commands(data, referee, scratch):
     """By name: the arguments after `python`. Those that need the public data are left out without it."""
     clearwell, design = ["-m", "clearwell_adapters"], scratch / "boosters.json"
-    city = ["--network", "epyt:asce-tf-wdst/BWSN_Network_2.inp", "--sensors", "20", "--incidents", "10"]
+    locating, ten_early = [HERE / "source_location.py"], ["--incidents", "10", "--after", "1"]
+    town = ["--network", "epyt:L-TOWN.inp", "--sensors", "10"]
+    city = ["--network", "epyt:asce-tf-wdst/BWSN_Network_2.inp", "--sensors", "20"]
     table = {
         "transport": [[HERE / "transport.py"]],
         "start": [[HERE / "first_plan.py"]],
         "demo": [[*clearwell, "demo", "--headless"]],
         "loop": [[HERE / "machine.py"], [HERE / "twin.py"]],
         "service": [[HERE / "ingest.py"], [HERE / "faults.py"], [HERE / "memory.py"]],
-        "source": [[HERE / "source_location.py"], [HERE / "source_location.py", *city, "--after", "1"]],
+        "source": [locating, [*locating, *town, *ten_early], [*locating, *city, *ten_early]],
         "response": [[HERE / "response.py", *(["--referee", referee] if referee else [])]],
         "city": [[HERE / "response_scale.py"]],
         "drills": [[*clearwell, "drill", HERE.parent / "config/net3.yaml", "--incidents", "50"]],

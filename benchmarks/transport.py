@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import re
+import sys
 import tempfile
 import time
 import tracemalloc
@@ -26,6 +27,7 @@ NETWORKS = {
     "BWSN_Network_2": "epyt:asce-tf-wdst/BWSN_Network_2.inp",
 }
 BATCH, PEER_SAMPLE, STEP_S, SPILL_S = 256, 8, 300, 7 * HOUR
+TIMES_FASTER = 30  # the target
 
 
 def least_time(work, repeats=3):
@@ -108,7 +110,7 @@ def speed_row(name, bandwidth):
     rate = moved * BATCH / WIDTH / (ours * BATCH - build)
     milliseconds = [f"{float(f'{1000 * seconds:.3g}'):g}" for seconds in (peer, ours, build, back)]
     share = f"{rate / 1e9:.1f} ({rate / bandwidth:.0%})"
-    return [name, model.network.node_count, *milliseconds, f"{peer / ours:.0f}", share]
+    return peer / ours, [name, model.network.node_count, *milliseconds, f"{peer / ours:.0f}", share]
 
 
 def growth_rows(name):
@@ -147,6 +149,7 @@ def main():
     parser.add_argument("--growth", nargs="*", choices=NETWORKS, default=["Net3", "L-TOWN", "Net6"])
     arguments = parser.parse_args()
     bandwidth = memory_bandwidth()
+    gains, rows = zip(*(speed_row(name, bandwidth) for name in arguments.networks), strict=True)
     print_table(
         f"One day, ms. Memory bandwidth of one thread: {bandwidth / 1e9:.1f} GB/s",
         [
@@ -159,7 +162,7 @@ def main():
             "times faster",
             "GB/s (of memory)",
         ],
-        [speed_row(name, bandwidth) for name in arguments.networks],
+        rows,
     )
     print("The forward kernel uses:", ", ".join(vector_instructions()) or "no vector instructions")
     print_table(
@@ -175,6 +178,7 @@ def main():
         ],
         [row for name in arguments.growth for row in growth_rows(name)],
     )
+    sys.exit(f"under {TIMES_FASTER} times faster than EPANET" if min(gains) < TIMES_FASTER else 0)
 
 
 if __name__ == "__main__":
