@@ -1,6 +1,6 @@
 """Rerun the benchmarks, one after another, each beside its peer. Keep the machine otherwise idle.
 
-All of them take about two and a half hours on two cores; name some to run only those.
+All of them take about two hours on two cores; name some to run only those.
 """
 
 import argparse
