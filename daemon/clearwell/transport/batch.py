@@ -91,6 +91,8 @@ def record_step(
     rows: Rows, slots: np.ndarray, species: int, recorded: Recording, step: int, first: int
 ) -> None:
     """A node keeps its slot until its next step. Inside the sums' loop, this would crowd their registers."""
+    if recorded.values.shape[1] == 0:
+        return
     width = min(WIDTH, recorded.values.shape[2] - first)
     for row in range(rows.step_first[step], rows.step_first[step + 1]):
         node = rows.node[row]

@@ -146,7 +146,7 @@ def _forward(
     sums: np.ndarray,
     weighted: np.ndarray,
 ) -> None:
-    weighing, records = len(weights) > 0, recorded.values.shape[1] > 0
+    weighing = len(weights) > 0
     for step in range(len(rows.step_first) - 1):
         stage_injections(sources, step)
         total = spread(0)
@@ -167,8 +167,7 @@ def _forward(
             store(slots, target, value)
             if node >= 0 and weighing:
                 total += weights[step, node] * value
-        if records:
-            record_step(rows, slots, 1, recorded, step, first_scenario)
+        record_step(rows, slots, 1, recorded, step, first_scenario)
         store(sums, 0, total)
         for lane in range(len(weighted)):
             weighted[lane] += sums[0, lane]
