@@ -6,6 +6,7 @@ DROP_SIGMAS, CLEAR_SIGMAS = 3.0, 6.0  # a deficit that is a drop, and one that n
 LEAST_SIGMA_MG_L = 0.005  # of a reading
 LEAST_SIGMA_SHARE = 0.7  # a low residual's sigma is cut, to no less than this share, so that it can drop
 BASELINE_ERROR = 0.04  # of the expected residual: the part of the error that averaging does not remove
+RELATED_DROP_S = 3600  # a drop that ended longer than this before the first alarm has another cause
 MOST_RUNS = 7  # drops and pauses kept for one sensor
 DROP_SAMPLE = 3  # readings averaged in a drop; more would hide whether chlorine stayed at zero
 GROWTH, FAST_GROWTH = 2.5, 6  # of a window over the one before, in the first and last runs and in the others

@@ -43,14 +43,31 @@ def condense(network: Network, evidence: Iterable[Evidence], start_s: int, now_s
     return windows
 
 
-def _windows_of(
-    node: int, steps: np.ndarray, observed: np.ndarray, expected: np.ndarray, sigma: np.ndarray
-) -> list[Window]:
-    deficit = expected - np.maximum(observed, 0)
+def without_ordinary_drops(table: np.ndarray, alarm_s: float) -> np.ndarray:
+    """One sensor's rows of time, observed, expected and sigma, less the drops that were over before an alarm.
+
+    They raised none themselves, and are mostly a tank's older water. The first drop dates the source, so
+    one of them would put it hours or days too early.
+    """
+    deficit, sigma = _deficits(*table[:, 1:].T)
+    kept = np.ones(len(table), bool)
+    for first, last, dropped in _intervals(deficit > tuning.DROP_SIGMAS * sigma) if len(table) else ():
+        kept[first:last] = not (dropped and table[last - 1, 0] < alarm_s - tuning.RELATED_DROP_S)
+    return table[kept]
+
+
+def _deficits(observed: np.ndarray, expected: np.ndarray, sigma: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The chlorine that is missing, and its standard deviation."""
     sigma = np.hypot(np.maximum(sigma, tuning.LEAST_SIGMA_MG_L), tuning.BASELINE_ERROR * expected)
     # A low residual cannot fall by many sigmas, so losing most of it is a drop as well.
     most = np.maximum(expected / (tuning.CLEAR_SIGMAS + 1), tuning.LEAST_SIGMA_SHARE * sigma)
-    sigma = np.minimum(sigma, most)
+    return expected - np.maximum(observed, 0), np.minimum(sigma, most)
+
+
+def _windows_of(
+    node: int, steps: np.ndarray, observed: np.ndarray, expected: np.ndarray, sigma: np.ndarray
+) -> list[Window]:
+    deficit, sigma = _deficits(observed, expected, sigma)
     runs = _runs(deficit / sigma)
     windows = []
     for index, (first, last, dropped) in enumerate(runs):

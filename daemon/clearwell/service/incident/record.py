@@ -120,10 +120,15 @@ class Incident(BaseModel):
         return bool(self._alarmed("valid") or self.sampled or self.abnormal or self.complaints or vouched_for)
 
     @property
+    def first_loss_alarm_s(self) -> float | None:
+        """When the first alarm on chlorine that counts was raised."""
+        counted = (each for each in self.alarms.values() if each.validity in ("valid", "suspect"))
+        return min((each.raised_s for each in counted if "chlorine" in each.parameters), default=None)
+
+    @property
     def reacts(self) -> bool:
         """False while there are signs, and none of them is a loss of chlorine."""
-        counted = (each for each in self.alarms.values() if each.validity in ("valid", "suspect"))
-        return bool(self.sampled or not self.places) or any("chlorine" in each.parameters for each in counted)
+        return bool(self.sampled or not self.places) or self.first_loss_alarm_s is not None
 
     @property
     def contamination_probability(self) -> float:

@@ -15,6 +15,7 @@ from clearwell.service.incident.record import Incident, Loss
 from clearwell.service.packing import pack_evidence
 from clearwell.service.sensors import Sensors
 from clearwell.site import Site
+from clearwell.source.windows import without_ordinary_drops
 from clearwell.twin.band import Band
 from clearwell.twin.twin import Twin
 
@@ -107,6 +108,8 @@ class Signs:
         """
         sensors, reacts = self._sensors, incident.reacts
         tables, samples = (sensors.evidence(since_s), sensors.samples) if reacts else ({}, [])
+        if (alarm_s := incident.first_loss_alarm_s) is not None:
+            tables = {name: without_ordinary_drops(table, alarm_s) for name, table in tables.items()}
         watched = {name for place in incident.places for name in incident.parameters(place)} - {"chlorine"}
         for station in filter(sensors.is_node, sensors.newest):
             parameters = incident.parameters(station)
