@@ -127,14 +127,24 @@ def test_one_more_crew_buys_what_the_same_visits_made_sooner_do():
 
 
 def test_a_revision_with_no_news_changes_nothing():
-    again = plan(revisited(first_plan(), 11.25), crewed(2), evaluations=60)
-    assert not again.revised and again.visits == first_plan().visits
+    searched = plan(situation("111"), crewed(2), evaluations=300)  # or the revision would finish its search
+    again = plan(revisited(searched, 11.25), crewed(2), evaluations=60)
+    assert not again.revised and again.visits == searched.visits
 
 
 def test_crews_on_their_way_are_kept_even_when_the_threat_has_gone():
     result = plan(revisited(first_plan(), 11.25, situation()), crewed(2))
     assert result.visits[:2] == first_plan().visits[:2]
     assert [(visit.state, visit.leave_s) for visit in result.visits[2:]] == [(None, at(11.5))] * 2
+
+
+def test_a_plan_that_would_drain_the_tanks_is_ended_sooner_and_not_given_up():
+    hydrants = ["169", "173", "183", "187", "204", "265", "269", "271", "273", "275"]
+    in_force = [flushing(node, 14, 24, 25) for node in hydrants]
+    case = later(situation("161", hours=(13, 21)), in_force, 15)
+    revised = plan(case, crewed(hydrants=hydrants, valves=[], pumps=[]), evaluations=4)
+    assert "no longer safe" in revised.explanation.summary
+    assert sum(action.end_s >= at(18) for action in revised.actions) >= 8
 
 
 def three_hydrants(count):

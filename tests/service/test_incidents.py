@@ -9,7 +9,7 @@ from clearwell.service.api.events import Cancel
 from clearwell.service.api.messages import MESSAGES
 from clearwell.service.packing import unpack_evidence
 from clearwell.times import DAY, HOUR, rfc3339
-from tests.service.rig import SHUT, Rig, net3, through_json
+from tests.service.rig import SHUT, Rig, net3, seconds, through_json
 
 QUICK_ZERO = {"zero_fault_after_h": 1}
 
@@ -37,6 +37,19 @@ def test_a_contamination_is_found_answered_and_closed():
     for topic, model in MESSAGES.items():
         for payload in rig.published(topic):
             assert model.model_validate(through_json(payload)).payload() == payload
+
+
+def test_a_dip_that_raised_no_alarm_does_not_date_a_later_source():
+    rig = Rig()
+    rig.run(2)
+    dip_s = rig.now_s
+    rig.override("143", lambda r: r._replace(value=0.3 * r.value) if 0 < r.time_s - dip_s <= 300 else r)
+    rig.run(22)
+    assert rig.machine.incident_id is None
+    rig.run_to_alarm().settle()
+    incident = rig.last("incident")
+    source = next(each for each in incident["sources"] if each["node"] == "120")
+    assert incident["explained"] and abs(seconds(source["start"]) - rig.leaks[0].start_s) < HOUR
 
 
 def test_a_calm_day_raises_nothing():

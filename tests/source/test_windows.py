@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from clearwell.detection.evidence import Evidence
-from clearwell.source.windows import condense
+from clearwell.source.windows import condense, without_ordinary_drops
 
 NETWORK = SimpleNamespace(node_index={"a": 0})
 
@@ -49,3 +49,11 @@ def test_any_record_gives_few_ordered_windows(intervals):
     assert 1 <= len(windows) <= 50
     assert (np.diff(np.concatenate([w.steps for w in windows])) > 0).all()
     assert all(0 <= w.deficit_mg_l <= w.expected_mg_l and w.sigma_mg_l > 0 for w in windows)
+
+
+def test_a_dip_that_was_over_an_hour_before_the_alarm_is_left_out_and_nothing_else():
+    observed = np.array([1.0] * 5 + [0.3] * 4 + [1.0] * 20 + [0.3] * 3 + [1.0] * 2 + [0.0] * 3)
+    table = np.column_stack([300 * np.arange(37), observed, np.ones(37), np.full(37, 0.02)])
+    assert without_ordinary_drops(table, 300 * 35).tolist() == np.delete(table, range(5, 9), 0).tolist()
+    assert len(without_ordinary_drops(table, 300 * 20)) == 37
+    assert without_ordinary_drops(table[:0], 0).shape == (0, 4)

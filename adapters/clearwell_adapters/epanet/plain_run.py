@@ -1,7 +1,7 @@
 """Runs a project as its file says, from start to end, setting nothing on the way."""
 
 import ctypes
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -22,9 +22,11 @@ def run_plainly(
     start: HydraulicState,
     hydrants_m3s: Mapping[int, np.ndarray],
     quality: bool,
+    well_nodes: Iterable[int] = (),
 ) -> Replay:
     """`hydrants_m3s` says how much of a node's demand in each pattern step is a hydrant's.
 
+    `well_nodes` are those with a negative demand, from 1. Reading every node's would be slow on a city.
     The end state has the tanks' levels, but not the links' states.
     """
     recorder, stepper = Recorder(project, network), Stepper(project, network, name)
@@ -59,7 +61,7 @@ def run_plainly(
     unknown = np.full(network.link_count, np.nan)
     levels_m -= network.elevation_m[network.tanks.node]
     end = HydraulicState(start.time_s + duration_s, levels_m, unknown)
-    wells = Wells(project, network, read_demands(project))
+    wells = Wells(project, network, read_demands(project, well_nodes))
     absolute_s = [start.time_s + time_s for time_s in times_s]
     fed = wells.inflows(np.array(times_s[:-1]))
     hydraulics = recorder.result(absolute_s, volumes_m3, end, stepper.converged, fed)

@@ -82,8 +82,9 @@ class PlanExport:
     ) -> Replay:
         """The text, run in a project of its own."""
         text, hydrants_m3s = self._export(start, end_s, actions, sources, demand_factors)
+        wells = [node + 1 for node, own in self._own_demands.items() if any(each.base < 0 for each in own)]
         with self._opened(text) as project:
-            return run_plainly(project, self._network, self._name, start, hydrants_m3s, bool(sources))
+            return run_plainly(project, self._network, self._name, start, hydrants_m3s, bool(sources), wells)
 
     def _opened(self, text: str) -> closing[Project]:
         return closing(Project(text, f"the export of {self._name}"))

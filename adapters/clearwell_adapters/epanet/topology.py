@@ -1,5 +1,6 @@
 """Reads the parts of an open project into a metric `Network`."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -21,11 +22,11 @@ class DemandCategory(NamedTuple):
     pattern: int  # 0: constant
 
 
-def read_demands(project: Project) -> list[DemandCategory]:
-    """Every demand that is not zero, in EPANET's indices and units."""
+def read_demands(project: Project, nodes: Iterable[int] | None = None) -> list[DemandCategory]:
+    """Every demand that is not zero, at these nodes or all, in EPANET's indices and units."""
     default_pattern = int(project.option(codes.DEFAULT_PATTERN))
     demands = []
-    for node in range(1, project.node_count + 1):
+    for node in range(1, project.node_count + 1) if nodes is None else nodes:
         for category in range(1, project.get_int("getnumdemands", node) + 1):
             if base := project.get_float("getbasedemand", node, category):
                 pattern = project.get_int("getdemandpattern", node, category) or default_pattern

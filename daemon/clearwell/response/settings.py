@@ -49,7 +49,7 @@ class Crews(Settings):
     speed_km_h: float | None = Field(None, ge=1, le=200)  #: The driving speed, as the crow flies.
     operate_min: float = Field(10.0, ge=1, le=8 * 60)  #: The time at a device, where a speed is given.
     #: What a visit must save, as a share of the incident's harm.
-    min_visit_gain_share: float = Field(0.006, ge=0, le=1)
+    min_visit_gain_share: float = Field(0.005, ge=0, le=1)
     pump_interval_min: float = Field(60.0, ge=0, le=24 * 60)  #: The least time between two orders to a pump.
 
 

@@ -18,6 +18,12 @@ from clearwell.response.settings import ResponseSettings
 from clearwell.times import HOUR
 
 
+def _normalised(sources: Sequence[tuple[Injection, float]]) -> list[tuple[Injection, float]]:
+    sources = [(source, weight) for source, weight in sources if weight > 0 and source.rate > 0]
+    total = sum(weight for _, weight in sources)
+    return [(source, weight / total) for source, weight in sources]
+
+
 class Incident:
     """The plume as it lies now, and the runs that start from it."""
 
@@ -28,13 +34,12 @@ class Incident:
         self.stuck, self.strength_range = tuple(situation.stuck), situation.strength_range
         begun = [action for action in situation.past_actions if action.start_s < self.now_s]
         self.past = tuple(action._replace(end_s=min(action.end_s, self.now_s)) for action in begun)
-        sources = [(source, weight) for source, weight in situation.sources if weight > 0 and source.rate > 0]
-        self.weights = np.array([weight for _, weight in sources] or [1.0], dtype=np.float64)
-        self.weights /= self.weights.sum()
+        sources = _normalised(situation.sources)
+        self.weights = np.array([weight for _, weight in sources] or [1.0])
         # Transport is linear, so the sources' weighted sum is the expected plume.
         self.blend: list[Injection] = [
             source._replace(rate=source.rate * share)
-            for (source, _), share in zip(sources, self.weights.tolist(), strict=False)
+            for source, share in _normalised(situation.more_sources) or sources
         ]
         self.injected_g = sum(s.rate * max(min(s.end_s, self.end_s) - s.start_s, 0) for s in self.blend)
         self.transport = PlumeTransport(self.network)
@@ -43,7 +48,7 @@ class Incident:
         self.follows_history = situation.present is None
         self.history_start = self.start = situation.history_start
         if not self.follows_history:  # the past only places the plume, so it begins with the first source
-            first_s = min([self.now_s, *(source.start_s for source in self.blend)])
+            first_s = min([self.now_s, *(source.start_s for group in groups for source in group)])
             if (whole_steps_s := (first_s - self.start.time_s) // STEP_S * STEP_S) > 0:
                 clean = simulator.simulate(self.start, self.start.time_s + whole_steps_s, self.past)
                 self.history_start = self.start = clean.end

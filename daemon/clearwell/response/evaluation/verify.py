@@ -71,8 +71,9 @@ def _forecast(problem: Problem, actions: Actions) -> _Forecast:
     hydraulics = problem.incident.run(actions, fine=True)
     cost, violation, _ = problem.evaluate_run(actions, hydraulics, fine=True)
     series = problem.incident.series(hydraulics)
-    peak = problem.objective.measure(series, hydraulics).peak_mg_l
-    harm = problem.harms(hydraulics, each=True)[2]._replace(peak_mg_l=peak)
+    mean = problem.objective.measure(series, hydraulics)
+    linear = {name: getattr(mean, name) for name in ("mass_g", "weighted_g", "left_g")}
+    harm = problem.harms(hydraulics, each=True)[2]._replace(peak_mg_l=mean.peak_mg_l, **linear)
     return _Forecast(cost, violation, harm, hydraulics, series)
 
 

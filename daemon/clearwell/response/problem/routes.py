@@ -19,6 +19,7 @@ from clearwell.response.settings import ResponseSettings
 from clearwell.times import HOUR, MINUTE
 
 REOPENING, KEPT, NEW, CLOSING_HYDRANT = range(4)  # kinds of job, in order of priority
+RECENT_PLANS = 16
 
 
 class Routed(tuple[Action, ...]):
@@ -58,6 +59,7 @@ class Routes(Timetable):
         self._ready_s, self._by_hand, self._segments = devices.ready_s, devices.by_hand, devices.segments
         self.duty = Duty(situation, settings.crews.count, self._by_hand, turn_back)
         self.worth: dict[DeviceKey, float] = {}  # new visits are made in this order, the greatest first
+        self._recent: dict[bytes, Routed] = {}
 
         for key in (key for key in self._ready_s if key[0] == "pump"):
             forced, never_s = self.duty.moved.get(key), now_s - self._interval_s
@@ -77,6 +79,15 @@ class Routes(Timetable):
         self, grid: Grid, worth: Mapping[DeviceKey, float] | None = None, extra_crew: bool = False
     ) -> Routed:
         """Given their `worth`, all the visits that set a device are put in that order afresh."""
+        if worth is not None or extra_crew:
+            return self._routed(grid, worth, extra_crew)
+        if (key := grid.tobytes()) not in self._recent:  # a move is made, then weighed, then checked
+            self._recent = dict(list(self._recent.items())[-RECENT_PLANS:]) | {key: self._routed(grid)}
+        return self._recent[key]
+
+    def _routed(
+        self, grid: Grid, worth: Mapping[DeviceKey, float] | None = None, extra_crew: bool = False
+    ) -> Routed:
         wanted = dict.fromkeys(self._away, (0,) * grid.shape[1])
         for row in np.flatnonzero(grid.any(axis=1)).tolist():
             states = tuple(grid[row].tolist())
@@ -151,6 +162,7 @@ class Routes(Timetable):
         return {s.id: self._segments[s.id] for s in used if s.device == "valve" and s.id in self._segments}
 
     def rank(self, worth: np.ndarray) -> None:
+        self._recent = {}
         self.worth = {
             key: value for parts, value in zip(self._parts, worth.tolist(), strict=True) for key in parts
         }

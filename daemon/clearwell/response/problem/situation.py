@@ -21,6 +21,8 @@ class Situation:
     present: HydraulicState | None = None  # the state at `now_s`, where it is known better than by history
     stuck: Sequence[Action] = ()  # devices held away from normal whatever the plan says
     strength_range: tuple[float, float] | None = None  # factors on the sources' rates, where those are vague
+    # A larger sample than `sources`, for the expected plume: that is one run, however many it blends.
+    more_sources: Sequence[tuple[Injection, float]] = ()
 
     # The rest is read only where the settings have crews.
     crews: Sequence[Crew] | None = None  # those on duty; by default the settings' count, not yet called out

@@ -71,6 +71,12 @@ class Timetable:
     def committed(self) -> Actions:
         return self.actions(self.blank())
 
+    @cached_property
+    def is_under_way(self) -> np.ndarray:
+        """By row: whether the device is away from normal whatever the plan says."""
+        moved = {action[:2] for action in self.committed}
+        return np.array([switch[:2] in moved for switch in self.switches], dtype=bool)
+
     @property
     def shape(self) -> tuple[int, int]:
         return len(self.switches), len(self.edges_s) - 1

@@ -14,7 +14,7 @@ from clearwell.ports import InProcess, Workers
 from clearwell.response.evaluation.evaluator import Problem
 from clearwell.response.problem.timetable import Grid
 from clearwell.response.search.adjoint import screen_devices
-from clearwell.response.search.budget import BudgetTracker, TaskBudget, evaluate_all
+from clearwell.response.search.budget import BudgetTracker, TaskBudget
 from clearwell.response.search.local_search import Found, LocalSearch, by_cost
 from clearwell.response.search.moves import OFF, ON, Move, Neighbourhood
 from clearwell.response.tuning import SEARCH
@@ -25,13 +25,12 @@ def search(
 ) -> list[Grid]:
     """Plans that seem safe, best first."""
     timetable, moves, seed = problem.timetable, Neighbourhood(problem), seed % 2**64
-    results = evaluate_all(problem, list(map(timetable.actions, starts)), budget, InProcess())
-    start = min((Found(result.cost, grid) for result, grid in zip(results, starts, strict=True)), key=by_cost)
-    if math.isinf(start.cost):
+    random = np.random.default_rng(seed)
+    if (start := LocalSearch(problem, moves, budget, InProcess(), random, 0).best_start(starts)) is None:
         return []
     screening = screen_devices(problem, timetable.actions(start.grid))
     timetable.rank(screening.sensitivity.sum(axis=1))  # before any worker has the problem
-    local = LocalSearch(problem, moves, budget, workers, np.random.default_rng(seed), SEARCH.first_noise)
+    local = LocalSearch(problem, moves, budget, workers, random, SEARCH.first_noise)
     found = local.run(start, screening=screening)
 
     # Without a deadline the number of chains does not depend on the workers, and so neither does the plan.

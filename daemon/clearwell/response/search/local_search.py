@@ -1,7 +1,8 @@
 """Local search: try the most promising moves, keep those that help, and stop when none is worth a trial."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -45,6 +46,16 @@ class LocalSearch:
     @property
     def plans_tried(self) -> int:
         return len(self._costs)
+
+    def best_start(self, grids: Sequence[Grid]) -> Found | None:
+        """A plan that has become unsafe is ended sooner, rather than given up."""
+        every_row, safe = np.ones(len(grids[0]), bool), []
+        for grid in grids:
+            for each in self._moves.ended_sooner(grid, every_row):
+                if math.isfinite(cost := self.costs([each])[0]) and self.is_safe(each):
+                    safe.append(Found(cost, each))
+                    break
+        return min(safe, key=by_cost, default=None)
 
     def run(
         self,
@@ -111,14 +122,15 @@ class LocalSearch:
     def _open_hydrants(self, trail: list[Found]) -> None:
         """Hydrants hardly interact, so they are tried all afresh, or else in groups that halve or double."""
         moves, useful = self._moves, self._moves.useful_hydrants()
-        shut = trail[-1].grid * ~self._problem.timetable.is_hydrant[:, None]
-        if self._take(trail, moves.flushing(shut, useful)):
+        is_hydrant = self._problem.timetable.is_hydrant
+        afresh = moves.flushing(trail[-1].grid * ~is_hydrant[:, None], useful)
+        if self._take_first_safe(trail, moves.ended_sooner(afresh, is_hydrant)):
             return
         rest = [row for row in useful if not trail[-1].grid[row].any()]
         size, failures = len(rest) // 2, 0
         while rest and size and failures < SEARCH.most_failed_hydrants:
             size = min(size, len(rest))
-            helped = self._take(trail, moves.flushing(trail[-1].grid, rest[:size]))
+            helped = self._take_first_safe(trail, [moves.flushing(trail[-1].grid, rest[:size])])
             if helped or size == 1:
                 rest, size, failures = rest[size:], 2 * size, failures + (not helped)
             else:
@@ -130,20 +142,19 @@ class LocalSearch:
         for cost, move in sorted(zip(costs, batch, strict=True)):
             self._moves.note(here.grid, move, here.cost - cost)
             if cost < here.cost:
-                for each in self._moves.shortened(move):
-                    if self._take(trail, made(trail[-1].grid, each)) is not None:
-                        break
+                self._take_first_safe(trail, map(partial(made, trail[-1].grid), self._moves.shortened(move)))
 
-    def _take(self, trail: list[Found], grid: Grid) -> bool | None:
-        """Whether it helps. None if it is unsafe."""
-        (cost,) = self.costs([grid])
-        if trail[-1].cost <= cost < math.inf:
-            return False
-        if math.isinf(cost) or not self.is_safe(grid, self.strict):
-            return None
-        trail.append(Found(cost, grid))
-        self._budget.end_overtime()
-        return True
+    def _take_first_safe(self, trail: list[Found], grids: Iterable[Grid]) -> bool:
+        """Each does less than the one before, so once one does not help the rest are not tried."""
+        for grid in grids:
+            (cost,) = self.costs([grid])
+            if trail[-1].cost <= cost < math.inf:
+                break
+            if math.isfinite(cost) and self.is_safe(grid, self.strict):
+                trail.append(Found(cost, grid))
+                self._budget.end_overtime()
+                return True
+        return False
 
     def _actions(self, grid: Grid) -> Actions:
         return self._problem.timetable.actions(grid)

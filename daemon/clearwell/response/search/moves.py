@@ -1,6 +1,7 @@
 """The moves from a plan, and the order in which to try them."""
 
 import math
+from collections.abc import Iterator
 from itertools import combinations
 from typing import NamedTuple
 
@@ -39,7 +40,7 @@ class Neighbourhood:
         self.experience = np.zeros((2, 2, *self.shape)) if experience is None else experience.copy()
         self._wins, self._trials = self.experience[0], self.experience[1]
         self._rows = np.arange(devices)
-        self._sensitivity, self._price = np.zeros(timetable.shape), 0.0
+        self._sensitivity, self._prices = np.zeros(timetable.shape), np.zeros(devices)
         self._estimates = np.zeros((2, *self.shape))
 
     def made(self, grid: Grid, move: Move) -> Grid:
@@ -54,11 +55,16 @@ class Neighbourhood:
             move._replace(span=span) for span in range(move.span, -1, -1) if firsts[span] == firsts[move.span]
         ]
 
+    def ended_sooner(self, grid: Grid, rows: np.ndarray) -> Iterator[Grid]:
+        """The plan, then the same with these rows ended ever sooner: tanks run low only in time."""
+        for span in self.spans[self.spans[:, 0]][::-1]:
+            yield grid * (span | ~rows[:, None])
+
     def useful_hydrants(self) -> list[int]:
         """The best first, and no more than a plan may have."""
-        totals = self._sensitivity.sum(axis=1) * self._problem.timetable.is_hydrant
-        count = min(self._problem.max_operations, int(np.count_nonzero(totals > self._price)))
-        return np.argsort(-totals, kind="stable")[:count].tolist()
+        gains = (self._sensitivity.sum(axis=1) - self._prices) * self._problem.timetable.is_hydrant
+        count = min(self._problem.max_operations, int(np.count_nonzero(gains > 0)))
+        return np.argsort(-gains, kind="stable")[:count].tolist()
 
     def flushing(self, grid: Grid, hydrants: list[int]) -> Grid:
         """With these open too, while the plume is there."""
@@ -74,11 +80,10 @@ class Neighbourhood:
         """Take the sensitivities about another plan, which has this cost."""
         problem, timetable, self._sensitivity = self._problem, self._problem.timetable, screening.sensitivity
         price = 2 * problem.visit_price if problem.settings.crews else problem.action_price
-        self._price = price / min(
-            max(cost, price, LEAST_GAIN), 1.0
-        )  # of a hydrant, in the sensitivities' units
+        # Of each hydrant, in the sensitivities' units. One that is open already needs no more visits.
+        self._prices = price / min(max(cost, price, LEAST_GAIN), 1.0) * ~timetable.is_under_way
         gain = screening.sensitivity @ self.spans.T
-        hydrant_gain = np.maximum(gain - self._price, SEARCH.least_hydrant_sensitivity)
+        hydrant_gain = np.maximum(gain - self._prices[:, None], SEARCH.least_hydrant_sensitivity)
         gain = np.where(timetable.is_hydrant[:, None], hydrant_gain, gain + SEARCH.least_sensitivity)
         # A pump turns the flows around it, whether or not the plume passes through it.
         zone_share = screening.zone_share * (timetable.state_counts > 1)

@@ -15,7 +15,7 @@ from clearwell.response.tuning import STANDARD_ERRORS
 
 def is_worth_undoing(problem: Problem, plan: Actions, rival: Actions) -> bool:
     """A paired test over the sources: the plan must beat its rival by more than chance in their draw."""
-    weights, usual = problem.incident.weights, problem.no_action[False]
+    weights, usual = problem.incident.weights, problem.harms(problem.usual_run, each=True)[2]
 
     def costs(actions: Actions) -> np.ndarray:
         harms = problem.harms(problem.incident.run(actions), each=True)[0]

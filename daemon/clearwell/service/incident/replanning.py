@@ -26,6 +26,7 @@ from clearwell.service.jobs.requests import (
     DeviceId,
     Fieldwork,
     Finding,
+    Hypothesis,
     IncidentRequest,
     IncidentResult,
     Present,
@@ -330,7 +331,6 @@ class Replanner:
 
     def _audit_inputs(self, job: Job, request: IncidentRequest, result: IncidentResult) -> Json:
         """What a plan rests on, for the audit. The journal has the readings themselves."""
-        names = self._network.node_ids
         rows = {
             key: list(map(list, getattr(request, key))) for key in ("current_actions", "unavailable", "stuck")
         }
@@ -339,21 +339,26 @@ class Replanner:
             "as_of": rfc3339(job.now_s),
             "sensors": sorted(request.evidence),
             "tank_level_m": request.present.state["tank_level_m"],
-            "hypotheses": [
-                {
-                    "node": names[source.node],
-                    "start": rfc3339(source.start_s),
-                    "end": rfc3339(source.end_s),
-                    "strength_g_s": source.rate,
-                    "weight": weight,
-                }
-                for source, weight in result.finding.hypotheses
-            ],
+            **{
+                key: [_audited(each, self._network) for each in getattr(result.finding, key)]
+                for key in ("hypotheses", "draws")
+            },
             "pinned": request.pinned,
             **rows,
             **request.model_dump(include={"seconds", "evaluations", "seed"}),
             **(request.model_dump(mode="json", include={"fieldwork"}) if request.fieldwork else {}),
         }
+
+
+def _audited(hypothesis: Hypothesis, network: Network) -> Json:
+    source, weight = hypothesis
+    return {
+        "node": network.node_ids[source.node],
+        "start": rfc3339(source.start_s),
+        "end": rfc3339(source.end_s),
+        "strength_g_s": source.rate,
+        "weight": weight,
+    }
 
 
 def _held(details: Json) -> Json:

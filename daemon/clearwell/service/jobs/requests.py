@@ -80,7 +80,7 @@ class Finding(BaseModel):
 
     history_start: Json  # a state from before any of the hypotheses began
     hypotheses: list[Annotated[Hypothesis, PlainSerializer(Hypothesis.pack)]] = []
-    # More of them, each with a strength of its own, for the notice's probabilities.
+    # More of them, each with a strength of its own, for the notice and the plan's expected plume.
     draws: list[Annotated[Hypothesis, PlainSerializer(Hypothesis.pack)]] = []
     sources: list[Source] = []
     credible_set: list[str] = []

@@ -23,7 +23,7 @@ from clearwell.service.api.messages import Source
 from clearwell.service.control.schedules import covered, joined, not_over, within
 from clearwell.service.jobs.requests import Finding, Hypothesis, IncidentRequest, IncidentResult, Search
 from clearwell.service.jobs.solve_reach import solve_reach
-from clearwell.service.jobs.strength import strength_range
+from clearwell.service.jobs.strength import of_equal_mass, strength_range
 from clearwell.service.measures import measure
 from clearwell.service.packing import unpack_evidence
 from clearwell.site import Site
@@ -44,6 +44,7 @@ def solve_incident(
 ) -> IncidentResult:
     predictor = _Predictor(request, site, simulator)
     finding, start_s = _find(request, now_s, site, predictor.twin), request.takes_effect_s
+    end_s = start_s + round(site.response.horizon_h * HOUR)
     situation = Situation(
         history_start=_before_the_sources(finding, request.checkpoints),
         past_actions=request.past_actions,
@@ -54,6 +55,7 @@ def solve_incident(
         present=predictor.state,
         stuck=request.stuck,
         strength_range=strength_range(finding.sources),
+        more_sources=of_equal_mass(finding.draws, end_s),
     )
     if work := request.fieldwork:
         ahead = [visit for visit in work.visits if visit.done_s > start_s]
@@ -62,7 +64,7 @@ def solve_incident(
         )
     budget, began = Budget(request.seconds, request.evaluations, request.seed), stopwatch()
     # A plan moves the heads that drive the metered flows, so it takes only the twin's demands.
-    planning = predictor.twin.averaged(start_s, start_s + round(site.response.horizon_h * HOUR))
+    planning = predictor.twin.averaged(start_s, end_s)
     cycle = Cycle(planning, situation, site.response, budget, stopwatch, workers or InProcess())
     plan = cycle.plan()
     evaluations = plan.explanation.evaluations
@@ -143,7 +145,7 @@ class _Predictor:
 
 def _before_the_sources(finding: Finding, checkpoints: list[Json]) -> HydraulicState:
     """The planner runs the history several times over, so it starts no earlier than it must."""
-    first_s = min((source.start_s for source, _ in finding.hypotheses), default=np.inf)
+    first_s = min((source.start_s for source, _ in (*finding.hypotheses, *finding.draws)), default=np.inf)
     earlier = [state for state in checkpoints if state["time_s"] <= first_s]
     return unpack_state(earlier[-1] if earlier else finding.history_start)
 

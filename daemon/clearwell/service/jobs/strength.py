@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from clearwell.network.actions import Injection
 from clearwell.service import tuning
 from clearwell.service.api.messages import Source
 
@@ -24,3 +25,19 @@ def strength_range(sources: Sequence[Source]) -> tuple[float, float] | None:
     table = np.array(rows)
     low, high = np.exp(np.average(np.log(table[:, 1:]), axis=0, weights=table[:, 0])).tolist()
     return (float(f"{low:.2g}"), float(f"{high:.2g}")) if high > tuning.VAGUE_STRENGTH * low else None
+
+
+def of_equal_mass(draws: Sequence[tuple[Injection, float]], end_s: int) -> list[tuple[Injection, float]]:
+    """Each scaled to the median mass that is injected by `end_s`, so that a plan spares the greatest share.
+
+    The readings leave the mass wide open, and in its mean a few huge draws would decide the plan.
+    """
+    if not draws:
+        return []
+    seconds = np.array([min(source.end_s, end_s) - source.start_s for source, _ in draws])
+    rates, weights = np.array([(source.rate, weight) for source, weight in draws]).T
+    median_g = float(np.quantile(rates * seconds, 0.5, weights=weights, method="inverted_cdf"))
+    return [
+        (source._replace(rate=median_g / lasts_s), weight)
+        for (source, weight), lasts_s in zip(draws, seconds.tolist(), strict=True)
+    ]
