@@ -229,3 +229,15 @@ def test_a_live_plan_holds_in_a_town_whose_demands_differ():
     )
     assert with_plan < 0.8 * without
     assert runs[0].hydraulics.unmet_m3s.max() < 1e-6
+
+
+def test_the_river_is_not_stopped_if_an_unlikely_source_would_then_reach_the_town():
+    """Junction 127 fills tank 3, from which the town drinks while pump 335 is off."""
+    case = situation("129", now=26, hours=(21, 30))
+    beside_it = situation("127", hours=(20, 28)).sources[0][0]
+    settings, stopped = live(valves=[], hydrants=["129"], hydrant_flow_lps=25), pump("335", "off", 26.5, 29)
+    guarded = replace(case, suspects=[beside_it])
+    assert not any(problem(case, settings).check_margins((stopped,)))
+    assert problem(guarded, settings).check_margins((stopped,)).names() == ["more mass"]
+    assert not any(problem(guarded, settings).check_margins((flushing("129", 26.5, 29, 25),)))
+    assert not any(problem(replace(guarded, current_actions=[stopped]), settings).check_margins((stopped,)))

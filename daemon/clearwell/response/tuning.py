@@ -7,6 +7,7 @@ LEAST_GAIN = 1e-5  # the least price of an action
 LATENESS_POWER = 6  # for `recovery`, a node-step weighs as this power of the share of the horizon gone
 
 MASS_TOLERANCE = 1e-6  # the share by which a plan may exceed the mass consumed with no action
+MOST_REGRET = 0.05  # of a suspect's contaminant: how much more of it valves and pumps may bring to consumers
 
 # How much worse a place may get, where it already breaks a limit with no action
 PRESSURE_TOLERANCE_M, LEVEL_TOLERANCE_M = 0.1, 0.01

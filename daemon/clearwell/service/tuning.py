@@ -63,6 +63,7 @@ FEW_EVALUATIONS, ENOUGH_EVALUATIONS = 30, 100  # with fewer than the first, a se
 SEARCH_GROWTH, LONGEST_SEARCH_S = 4, 180  # by at most this factor a solve, to this time on the wall clock
 FAILURES_BEFORE_SAYING_SO = 3
 SOURCES_SHOWN = 20
+SUSPECTS_GUARDED = 12  # the likeliest nodes, for each of which a plan's regret is bounded
 VAGUE_STRENGTH = 3  # the ratio of its credible interval's ends, above which masses are told as ranges
 # Losses of chlorine, as shares, that a sensor will alarm on and that leave a tank short.
 NOTICEABLE_SHARE, TRACE_SHARE = 0.2, 0.05

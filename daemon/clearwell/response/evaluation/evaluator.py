@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from clearwell.network.hydraulics import Hydraulics, ReducedHydraulics
+from clearwell.response.evaluation import regret
 from clearwell.response.evaluation.commitments import timetables
 from clearwell.response.evaluation.harm import Harm, ObjectiveFunction, expectation, tail_weights
 from clearwell.response.evaluation.incident import Incident
@@ -57,6 +58,7 @@ class Problem:
         for demand in self.margin_demands:
             self._constraints[False, demand] = self.constraints_from(runs[demand], nominal)
         self.no_action = {False: self.harms(runs[1.0])[2], True: self.harms(fine_run)[2]}
+        self._most_g = self._tolerated_g(in_force)
 
         # Costs are shares of the harm still ahead, but crews are not sent out for a share of next to nothing.
         whole = max(incident.injected_g / max(self.objective.charged_g(self.no_action[True]), 1e-6), 1.0)
@@ -105,14 +107,14 @@ class Problem:
         return violation
 
     def check_margins(self, actions: Actions, whole: bool = False) -> Violation:
-        """The limits also hold at other demands, and with any one crew a visit late."""
+        """The limits also hold at other demands, and with any one crew a visit late. Regret is bounded."""
         whole = whole and self.incident.reduced is not None
         others = ((actions, demand) for demand in self.margin_demands)
         for plan, demand in chain(others, ((late, 1.0) for late in self.timetable.if_late(actions))):
             constraints = self._whole_constraints[demand] if whole else self._constraints[False, demand]
             if any(violation := constraints.violation(self.incident.run(plan, False, demand, whole))):
                 return violation
-        return Violation()
+        return Violation() if whole else Violation(more_mass=self._regret(actions))
 
     def evaluate_run(self, actions: Actions, hydraulics: Hydraulics, fine: bool) -> Evaluation:
         """The cost, safe or not."""
@@ -138,14 +140,7 @@ class Problem:
     def harms(self, hydraulics: Hydraulics, each: bool = False) -> tuple[list[Harm], np.ndarray, Harm]:
         """Each plume's harm, their weights, and the expectation."""
         plumes, weights = self.plumes(each)
-        # Long steps blur a front, but keep its mass.
-        if isinstance(hydraulics, ReducedHydraulics) and self.settings.objective == "mass":
-            step_s = math.ceil((hydraulics.end_s - hydraulics.start_s) / SKELETON_STEPS)
-            hydraulics = hydraulics.averaged(min(step_s, SKELETON_STEP_S))
-            by_plume = (self.incident.transport.advect_by_period(plume, hydraulics) for plume in plumes)
-        else:
-            by_plume = (self.incident.series(hydraulics, plume) for plume in plumes)
-        harms = [self.objective.measure(series, hydraulics) for series in by_plume]
+        harms = self._harms_of(plumes, hydraulics)
         return harms, weights, expectation(harms, weights)
 
     def tail_series(self, hydraulics: Hydraulics) -> QualitySeries:
@@ -177,6 +172,30 @@ class Problem:
         if self.settings.limits.allow_more_mass:
             return 0.0
         return max(harm.mass_g - usual.mass_g * (1 + MASS_TOLERANCE), 0.0) / max(usual.mass_g, 1e-3)
+
+    def _harms_of(self, plumes: list[Plume], hydraulics: Hydraulics) -> list[Harm]:
+        # Long steps blur a front, but keep its mass.
+        if isinstance(hydraulics, ReducedHydraulics) and self.settings.objective == "mass":
+            step_s = math.ceil((hydraulics.end_s - hydraulics.start_s) / SKELETON_STEPS)
+            hydraulics = hydraulics.averaged(min(step_s, SKELETON_STEP_S))
+            by_plume = (self.incident.transport.advect_by_period(plume, hydraulics) for plume in plumes)
+        else:
+            by_plume = (self.incident.series(hydraulics, plume) for plume in plumes)
+        return [self.objective.measure(series, hydraulics) for series in by_plume]
+
+    def _tolerated_g(self, in_force: Actions) -> list[float]:
+        if not (plumes := self.incident.suspect_plumes) or self.settings.limits.allow_more_mass:
+            return []
+        usual = standing = self._harms_of(plumes, self.usual_run)
+        if in_force:
+            standing = self._harms_of(plumes, self.incident.run(self.timetable.continued(in_force)))
+        return regret.tolerated_g(usual, standing)
+
+    def _regret(self, actions: Actions) -> float:
+        if not self._most_g or all(a.device == "hydrant" or a in self.timetable.committed for a in actions):
+            return 0.0
+        harms = self._harms_of(self.incident.suspect_plumes, self.incident.run(actions))
+        return regret.excess(harms, self._most_g)
 
     @cached_property
     def _whole_constraints(self) -> dict[float, Constraints]:

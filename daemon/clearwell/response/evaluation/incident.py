@@ -44,6 +44,8 @@ class Incident:
         self.injected_g = sum(s.rate * max(min(s.end_s, self.end_s) - s.start_s, 0) for s in self.blend)
         self.transport = PlumeTransport(self.network)
         groups = [self.blend, *([source] for source, _ in sources if len(sources) > 1)]
+        count = len(groups)
+        groups += [[suspect] for suspect in situation.suspects]
         plumes = [self.transport.release(group) for group in groups]
         self.follows_history = situation.present is None
         self.history_start = self.start = situation.history_start
@@ -58,7 +60,8 @@ class Incident:
             plumes = [self.transport.advect(plume, history)[1] for plume in plumes]
             self.start = history.end
         self.start = situation.present or self.start
-        self.expected_plume, self.plumes = plumes[0], plumes[1:] or plumes
+        self.expected_plume, self.plumes = plumes[0], plumes[1:count] or plumes[:1]
+        self.suspect_plumes = plumes[count:]
         self._fine_runs: dict[frozenset[Action], Hydraulics] = {}
 
     def __getstate__(self) -> dict[str, object]:

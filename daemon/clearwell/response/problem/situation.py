@@ -23,6 +23,7 @@ class Situation:
     strength_range: tuple[float, float] | None = None  # factors on the sources' rates, where those are vague
     # A larger sample than `sources`, for the expected plume: that is one run, however many it blends.
     more_sources: Sequence[tuple[Injection, float]] = ()
+    suspects: Sequence[Injection] = ()  # however unlikely, valves and pumps must not make these much worse
 
     # The rest is read only where the settings have crews.
     crews: Sequence[Crew] | None = None  # those on duty; by default the settings' count, not yet called out

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clearwell.network.actions import Action
+from clearwell.network.actions import Action, Injection
 from clearwell.network.hydraulics import HydraulicState
 from clearwell.network.model import Network
 from clearwell.notice.reach import Reach
@@ -29,7 +29,7 @@ from clearwell.service.packing import unpack_evidence
 from clearwell.site import Site
 from clearwell.source.locate import locate
 from clearwell.source.location import Pin, Suspect
-from clearwell.times import HOUR, rfc3339
+from clearwell.times import HOUR, rfc3339, seconds
 from clearwell.transport import Water
 from clearwell.twin.quality import QualityRun, run_quality
 
@@ -45,8 +45,10 @@ def solve_incident(
     predictor = _Predictor(request, site, simulator)
     finding, start_s = _find(request, now_s, site, predictor.twin), request.takes_effect_s
     end_s = start_s + round(site.response.horizon_h * HOUR)
+    suspects = [_injection(each, simulator.network) for each in finding.sources[: tuning.SUSPECTS_GUARDED]]
+    sources = [*suspects, *(source for source, _ in (*finding.hypotheses, *finding.draws))]
     situation = Situation(
-        history_start=_before_the_sources(finding, request.checkpoints),
+        history_start=_before(sources, request.checkpoints, finding.history_start),
         past_actions=request.past_actions,
         now_s=start_s,
         sources=finding.hypotheses,
@@ -56,6 +58,7 @@ def solve_incident(
         stuck=request.stuck,
         strength_range=strength_range(finding.sources),
         more_sources=of_equal_mass(finding.draws, end_s),
+        suspects=suspects,
     )
     if work := request.fieldwork:
         ahead = [visit for visit in work.visits if visit.done_s > start_s]
@@ -143,11 +146,11 @@ class _Predictor:
         return solve_reach(self._request, finding, actions, self._site, self.twin)
 
 
-def _before_the_sources(finding: Finding, checkpoints: list[Json]) -> HydraulicState:
+def _before(sources: Sequence[Injection], checkpoints: list[Json], oldest: Json) -> HydraulicState:
     """The planner runs the history several times over, so it starts no earlier than it must."""
-    first_s = min((source.start_s for source, _ in (*finding.hypotheses, *finding.draws)), default=np.inf)
+    first_s = min((source.start_s for source in sources), default=np.inf)
     earlier = [state for state in checkpoints if state["time_s"] <= first_s]
-    return unpack_state(earlier[-1] if earlier else finding.history_start)
+    return unpack_state(earlier[-1] if earlier else oldest)
 
 
 def _find(request: IncidentRequest, now_s: int, site: Site, simulator: Simulator) -> Finding:
@@ -195,6 +198,12 @@ def _source(suspect: Suspect) -> Source:
         strength_high_g_s=float(f"{suspect.strength_high_g_s:.2g}"),
         ongoing_probability=round(suspect.ongoing, 3),
     )
+
+
+def _injection(source: Source, network: Network) -> Injection:
+    start_s = seconds(source.start)
+    end_s = start_s + round(source.duration_h * HOUR)
+    return Injection(network.node(source.node), start_s, end_s, source.strength_g_s)
 
 
 class _Remains(NamedTuple):
