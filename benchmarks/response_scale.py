@@ -11,7 +11,8 @@ daemon's whole solve: source location, search, verification and forecast, with t
 
 With `--peer`, this checkout and one of commit c93041b solve the same incidents on Net6 and BWSN_Network_2, in
 15 minutes. The targets, by wall and by CPU time, are four times its plans in a second of search, and a
-verified plan in half its time with no less saving. Each one's saving is by its own forecast.
+verified plan in half its time with no less saving. Each one forecasts for sources of its own choice, so the
+saving that counts is against the true source.
 """
 
 import argparse
@@ -30,9 +31,13 @@ import numpy as np
 import source_location
 from targets import exit_if_missed, require
 
+from clearwell.network.actions import Action, Injection
 from clearwell.network.chemistry import decay_rates
 from clearwell.network.model import LinkKind
 from clearwell.packing import pack_state
+from clearwell.response.evaluation.harm import ObjectiveFunction
+from clearwell.response.evaluation.incident import Incident
+from clearwell.response.problem.situation import Situation
 from clearwell.response.settings import ResponseSettings
 from clearwell.service.jobs.requests import Finding, IncidentRequest, Present
 from clearwell.service.jobs.solve_incident import solve_incident
@@ -55,7 +60,7 @@ NETWORKS = {  # file, sensors, deadline in seconds, seeds
     "Net6": ("wntr:Net6.inp", "20", 120, range(1)),
     "BWSN_Network_2": ("epyt:asce-tf-wdst/BWSN_Network_2.inp", "20", 120, range(1)),
 }
-CITIES, PEER_SEEDS, MOST_GB = ("Net6", "BWSN_Network_2"), (21, 22, 23), 4
+CITIES, PEER_SEEDS, MOST_GB = ("Net6", "BWSN_Network_2"), (31, 32, 33), 4
 SCREENING_STEP_S = 900
 ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1"}  # for both: on a busy machine, waiting threads would count as work
 HERE = Path(__file__).resolve().parent
@@ -188,8 +193,19 @@ def incidents_file(name, seeds, folder):
     if not path.exists():
         model, sensors = EpanetModel.open(NETWORKS[name][0]), NETWORKS[name][1]
         incidents = {seed: seeded_incident(model, sensors, seed) for seed in seeds}
-        path.write_text(json.dumps({seed: (each.alarm_s, each.evidence) for seed, each in incidents.items()}))
+        path.write_text(json.dumps({seed: vars(each) for seed, each in incidents.items()}))
     return path
+
+
+def true_saving(model, incident, actions):
+    """The percentage of what is consumed or left, by the true source."""
+    source, now_s = Injection(*incident["source"]), incident["alarm_s"]
+    start = model.simulate(model.initial_state(model.origin_s), now_s - DAY).end
+    truth = Incident(model, Situation(start, (), now_s, [(source, 1.0)]), ResponseSettings())
+    objective = ObjectiveFunction(model.network, truth.settings, now_s, truth.end_s)
+    runs = (truth.run([Action(*each) for each in plan], fine=True) for plan in (actions, ()))
+    planned_g, usual_g = (objective.charged_g(objective.measure(truth.series(run), run)) for run in runs)
+    return 100 * (1 - planned_g / usual_g)
 
 
 def timed_solves(checkout, name, incidents):
@@ -199,7 +215,9 @@ def timed_solves(checkout, name, incidents):
     printed = subprocess.run(
         command, env=os.environ | ONE_THREAD, stdout=subprocess.PIPE, text=True, check=True
     ).stdout
-    solves = [json.loads(line) for line in printed.splitlines()]
+    solves, model = [json.loads(line) for line in printed.splitlines()], EpanetModel.open(NETWORKS[name][0])
+    for solve, incident in zip(solves, json.loads(incidents.read_text()).values(), strict=True):
+        solve["saved"] = true_saving(model, incident, solve.pop("actions"))
     return {key: np.array([solve[key] for solve in solves]) for key in solves[0]}
 
 
@@ -207,7 +225,7 @@ def beside_peer(name, seeds, peer, folder):
     incidents = incidents_file(name, seeds, folder)
     ours, theirs = (timed_solves(checkout, name, incidents) for checkout in (HERE.parent, peer))
     columns = {"solve_s": "plan s", "solve_cpu_s": "CPU s", "plans": "tried", "search_s": "search s"}
-    columns |= {"search_cpu_s": "its CPU s", "saved": "saved %", "gb": "GB"}
+    columns |= {"search_cpu_s": "its CPU s", "forecast": "forecast %", "saved": "saved %", "gb": "GB"}
     rows = [
         [seed, who, *(f"{figures[key][at]:.{0 if key == 'plans' else 1}f}" for key in columns)]
         for at, seed in enumerate(seeds)

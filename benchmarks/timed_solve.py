@@ -55,12 +55,13 @@ def timed_solve(*question, solve=response_scale.solve_incident):
     figures.update(dict.fromkeys(("solve_s", "solve_cpu_s", "search_s", "search_cpu_s", "plans"), 0))
     with watched("solve"):
         answer = solve(*question)
-    print(json.dumps(figures | {"saved": response_scale.outcome(answer)[1], "gb": peak_gb()}), flush=True)
+    found = {"forecast": response_scale.outcome(answer)[1], "actions": answer.actions, "gb": peak_gb()}
+    print(json.dumps(figures | found), flush=True)
     return answer
 
 
 def given_incident(model, sensors, seed):
-    alarm_s, evidence = given[str(seed)]
+    alarm_s, evidence = (given[str(seed)][key] for key in ("alarm_s", "evidence"))
     return SimpleNamespace(alarm_s=alarm_s, evidence=[Evidence(*each) for each in evidence])
 
 
