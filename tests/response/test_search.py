@@ -66,6 +66,12 @@ def test_hydrants_that_are_safe_only_for_a_while_open_together_for_that_long(mon
     assert grid[:, 0].tolist() == together.tolist() and together.sum() > 10 and not grid[:, 1:].any()
 
 
+def test_the_search_goes_on_when_no_action_fails_its_margins(monkeypatch):
+    case = problem(situation("120", now=14), benchmark())
+    monkeypatch.setattr(case, "check_margins", lambda plan: Violation(not plan))
+    assert search(case, [case.timetable.blank()], evaluations(3), InProcess(), 0)[0].any()
+
+
 def test_a_move_that_never_helps_loses_its_promise():
     case = problem(situation("120", now=14), benchmark())
     moves, blank = Neighbourhood(case), case.timetable.blank()

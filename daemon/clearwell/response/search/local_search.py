@@ -48,11 +48,14 @@ class LocalSearch:
         return len(self._costs)
 
     def best_start(self, grids: Sequence[Grid]) -> Found | None:
-        """A plan that has become unsafe is ended sooner, rather than given up."""
+        """A plan that has become unsafe is ended sooner, rather than given up.
+
+        No action is always a start, though a crew that is late to put a device back would break a limit.
+        """
         every_row, safe = np.ones(len(grids[0]), bool), []
         for grid in grids:
             for each in self._moves.ended_sooner(grid, every_row):
-                if math.isfinite(cost := self.costs([each])[0]) and self.is_safe(each):
+                if math.isfinite(cost := self.costs([each])[0]) and (not each.any() or self.is_safe(each)):
                     safe.append(Found(cost, each))
                     break
         return min(safe, key=by_cost, default=None)
