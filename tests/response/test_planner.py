@@ -1,4 +1,5 @@
 import itertools
+import pickle
 import time
 from dataclasses import replace
 from functools import cache
@@ -191,6 +192,23 @@ def test_the_search_is_reproducible_wherever_it_runs(crews):
     assert alone.expected.node_steps < 0.8 * alone.no_action.node_steps
 
 
+class SentOnce:
+    """Workers that keep what they were sent for as long as the same object is passed."""
+
+    count, original, kept = 2, None, None
+
+    def map(self, function, shared, tasks):
+        if shared is not self.original:
+            self.original, self.kept = shared, pickle.loads(pickle.dumps(shared))
+        return [function(self.kept, task) for task in tasks]
+
+
+def test_workers_that_helped_before_the_search_route_crews_as_it_does(monkeypatch):
+    monkeypatch.setattr("clearwell.ports.SIDE_BY_SIDE_NODES", 0)  # as in a city
+    case, settings = situation("111"), live(crews={"count": 2})
+    assert plan(case, settings, 300, workers=SentOnce()).actions == plan(case, settings, 300).actions
+
+
 def test_the_genetic_algorithm_improves_on_no_action_reproducibly():
     results = [plan(situation("120", now=14), benchmark(method="ga", static=True), 150) for _ in range(2)]
     assert results[0] == results[1]
@@ -248,6 +266,21 @@ def test_with_no_time_at_all_the_answer_is_still_verified(monkeypatch):
     result = plan_response(model, situation("111"), live(), Budget(seconds=1e-9), lambda: model.seconds)
     assert result.actions and set(exported.call_args.args[2]) == set(result.actions)
     assert result.verified and result.no_action == first_plan().no_action
+
+
+def test_the_simplest_plan_is_tried_when_all_later_ones_fail_however_late_it_is(monkeypatch):
+    def found(case, starts, *_):
+        names = [switch.id for switch in case.timetable.switches]
+        blank, simplest = starts[0], starts[0].copy()
+        simplest[names.index("193")] = 1
+        unsafe = simplest.copy()
+        unsafe[names.index("60")] = 1  # the river's only main
+        return [*[unsafe] * 9, simplest, blank]
+
+    monkeypatch.setattr("clearwell.response.planner.search", found)
+    settings = live(hydrants=["193"], valves=["60"], pumps=[], crews=None)
+    result = plan_response(shipped(), situation("111"), settings, Budget(1e-9), time.monotonic)
+    assert [action.id for action in result.actions] == ["193"]
 
 
 @pytest.mark.parametrize(("now_s", "left_s"), [(100, 5), (108, 2), (111, -1), (3, 5), (1e6, 5)])

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from clearwell import ports
+from clearwell.network.hydraulics import METRES_PER_BAR
 from clearwell.network.model import LinkKind
 from clearwell.response.evaluation.verify import Verdict, verify, verify_no_action
 from clearwell.response.settings import ResponseSettings
@@ -89,5 +90,34 @@ def test_workers_come_to_the_same_verdict(monkeypatch):
     monkeypatch.setattr(ports, "SIDE_BY_SIDE_NODES", 0)
     task, plan, workers = town_problem(EpanetModel.open(TOWN)), (flushing("n303", 7.5, 10),), Elsewhere()
     here, there = (verify(task, plan, verify_no_action(task, each), each) for each in (None, workers))
-    assert workers.tasks == 4
+    assert workers.tasks == 6
     assert (here.cost, here.harm, here.replayed) == (there.cost, there.harm, there.replayed)
+
+
+def peaking(by_m):
+    """A skeleton whose every plan has a brief peak, so far above the limit at one consumer."""
+
+    def change(reduced, start, end_s, actions, demand):
+        run = reduced(start, end_s, actions, demand)
+        if actions:
+            run.pressure_m[0, shipped(TOWN).network.consumers[0]] = 9 * METRES_PER_BAR + by_m(demand)
+        return run
+
+    return town_problem(Altered(change))
+
+
+@pytest.mark.parametrize(
+    ("nominal_m", "other_m", "is_safe"), [(0.05, 0.8, True), (0.3, 0, False), (0, 1.2, False)]
+)
+def test_a_peak_within_the_skeletons_error_is_left_to_verification(nominal_m, other_m, is_safe):
+    task = peaking(lambda demand: nominal_m if demand == 1 else other_m)
+    violation = task.evaluate((flushing("n303", 7.5, 10),)).violation
+    assert violation.names() == ([] if is_safe else ["high pressure"])
+
+
+def test_the_whole_network_has_no_slack_on_a_peak():
+    task = town_problem()
+    run = task.incident.run((flushing("n303", 7.5, 10),), fine=True)
+    assert not any(task.constraints(True).violation(run))
+    run.pressure_m[0, task.incident.network.consumers[0]] = 9 * METRES_PER_BAR + 0.05
+    assert task.constraints(True).violation(run).names() == ["high pressure"]

@@ -42,7 +42,7 @@ def test_a_move_that_is_safe_only_for_a_while_is_kept_for_that_long(monkeypatch)
     assert descended(case, evaluations(4))[-1].grid.tolist() == [[1, 1, 1]]
     second_ends_s = case.timetable.edges_s[2]
     monkeypatch.setattr(
-        case, "check_margins", lambda plan: Violation(any(a.end_s > second_ends_s for a in plan))
+        case, "check_margins", lambda plan, **_: Violation(any(a.end_s > second_ends_s for a in plan))
     )
     assert descended(case, evaluations(8))[-1].grid.tolist() == [[1, 1, 0]]
 
@@ -51,7 +51,7 @@ def test_one_unsafe_hydrant_does_not_keep_the_others_from_opening_together(monke
     case = problem(situation("120", now=14), benchmark(valves=[], pumps=[]))
     together = descended(case, evaluations(1))[-1].grid.any(axis=1)
     faulty = case.timetable.switches[screen_devices(case, ()).sensitivity.sum(axis=1).argmax()].id
-    monkeypatch.setattr(case, "check_margins", lambda plan: Violation(faulty in [a.id for a in plan]))
+    monkeypatch.setattr(case, "check_margins", lambda plan, **_: Violation(faulty in [a.id for a in plan]))
     assert descended(case, evaluations(12))[-1].grid.any(axis=1).sum() >= together.sum() - 3 > 10
 
 
@@ -60,7 +60,7 @@ def test_hydrants_that_are_safe_only_for_a_while_open_together_for_that_long(mon
     together = descended(case, evaluations(1))[-1].grid[:, 0]
     first_ends_s = case.timetable.edges_s[1]
     monkeypatch.setattr(
-        case, "check_margins", lambda plan: Violation(any(a.end_s > first_ends_s for a in plan))
+        case, "check_margins", lambda plan, **_: Violation(any(a.end_s > first_ends_s for a in plan))
     )
     grid = descended(case, evaluations(3))[-1].grid
     assert grid[:, 0].tolist() == together.tolist() and together.sum() > 10 and not grid[:, 1:].any()
@@ -68,7 +68,7 @@ def test_hydrants_that_are_safe_only_for_a_while_open_together_for_that_long(mon
 
 def test_the_search_goes_on_when_no_action_fails_its_margins(monkeypatch):
     case = problem(situation("120", now=14), benchmark())
-    monkeypatch.setattr(case, "check_margins", lambda plan: Violation(not plan))
+    monkeypatch.setattr(case, "check_margins", lambda plan, **_: Violation(not plan))
     assert search(case, [case.timetable.blank()], evaluations(3), InProcess(), 0)[0].any()
 
 

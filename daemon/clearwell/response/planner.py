@@ -139,10 +139,7 @@ class Cycle:
         grids = _method(problem.settings.method)(problem, starts, self.searching(), self.workers, self.seed)
 
         fine = self.budget.spent >= tuning.FINE_PRUNING_FROM
-        for attempt, actions in enumerate(map(timetable.actions, _fallbacks(grids))):
-            is_late = self.budget.seconds + tuning.GRACE * self.budget.elapsed < self.verify_s
-            if attempt >= tuning.SURE_ATTEMPTS and is_late:
-                break
+        for actions in map(timetable.actions, _fallbacks(grids, self.is_late)):
             # The fine step is where a plan from the search is likeliest to fail.
             cost = problem.evaluate(actions, fine=True, cutoff=-math.inf).cost
             if math.isinf(cost):
@@ -158,6 +155,9 @@ class Cycle:
                     is_doubtful = incumbent and undoes_in_doubt(problem, plan, incumbent.actions)
                     return (verdict, gains) if verdict.cost < cutoff and not is_doubtful else None
         return None
+
+    def is_late(self) -> bool:
+        return self.budget.seconds + tuning.GRACE * self.budget.elapsed < self.verify_s
 
     def searching(self) -> BudgetTracker:
         """The budget less what pruning and verifying will take, but always enough for a first few plans."""
@@ -191,7 +191,14 @@ def _method(name: Method) -> Callable[[Problem, list[Grid], BudgetTracker, Worke
     return evolve
 
 
-def _fallbacks(best_first: list[Grid]) -> Iterator[Grid]:
-    """Plans near the best tend to share its fault, so step back ever further, as far as the last."""
-    places = {min(2**step, len(best_first)) - 1 for step in range(len(best_first).bit_length() + 1)}
-    return (best_first[place] for place in sorted(places - {-1}))
+def _fallbacks(best_first: list[Grid], is_late: Callable[[], bool]) -> Iterator[Grid]:
+    """Plans near the best tend to share its fault, so step back ever further, as far as the last.
+
+    The last is where the search began. The one before it is the simplest new plan, and is never left out.
+    """
+    count = len(best_first)
+    simplest = max(count - 2, 0)
+    places = {min(2**step, count) - 1 for step in range(count.bit_length() + 1)} | {simplest}
+    for attempt, place in enumerate(sorted(places & set(range(count)))):
+        if attempt < tuning.SURE_ATTEMPTS or place == simplest or not is_late():
+            yield best_first[place]

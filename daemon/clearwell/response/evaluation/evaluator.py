@@ -2,12 +2,14 @@
 
 import math
 from functools import cached_property
-from itertools import chain
+from itertools import chain, islice
+from operator import methodcaller
 from typing import NamedTuple
 
 import numpy as np
 
 from clearwell.network.hydraulics import Hydraulics, ReducedHydraulics
+from clearwell.ports import Workers, side_by_side
 from clearwell.response.evaluation import regret
 from clearwell.response.evaluation.commitments import timetables
 from clearwell.response.evaluation.harm import Harm, ObjectiveFunction, expectation, tail_weights
@@ -106,14 +108,19 @@ class Problem:
             violation = violation._replace(operations=extra / max(self.max_operations, 1))
         return violation
 
-    def check_margins(self, actions: Actions, whole: bool = False) -> Violation:
+    def check_margins(
+        self, actions: Actions, whole: bool = False, workers: Workers | None = None
+    ) -> Violation:
         """The limits also hold at other demands, and with any one crew a visit late. Regret is bounded."""
         whole = whole and self.incident.reduced is not None
         others = ((actions, demand) for demand in self.margin_demands)
-        for plan, demand in chain(others, ((late, 1.0) for late in self.timetable.if_late(actions))):
-            constraints = self._whole_constraints[demand] if whole else self._constraints[False, demand]
-            if any(violation := constraints.violation(self.incident.run(plan, False, demand, whole))):
-                return violation
+        cases = chain(others, ((late, 1.0) for late in self.timetable.if_late(actions)))
+        checks = (methodcaller("_margin_violation", plan, demand, whole) for plan, demand in cases)
+        at_once = workers.count if workers and self.incident.reduced else 1
+        while batch := list(islice(checks, at_once)):
+            for violation in side_by_side(workers, self.incident.network, self, *batch):
+                if any(violation):
+                    return violation
         return Violation() if whole else Violation(more_mass=self._regret(actions))
 
     def evaluate_run(self, actions: Actions, hydraulics: Hydraulics, fine: bool) -> Evaluation:
@@ -197,12 +204,11 @@ class Problem:
         harms = self._harms_of(self.incident.suspect_plumes, self.incident.run(actions))
         return regret.excess(harms, self._most_g)
 
-    @cached_property
-    def _whole_constraints(self) -> dict[float, Constraints]:
-        """By demand, where the search's own are the skeleton's."""
-        nominal = self.constraints(True)
-        runs = {d: self.incident.run(self.timetable.committed, False, d, True) for d in self.margin_demands}
-        return {1.0: nominal} | {demand: self.constraints_from(run, nominal) for demand, run in runs.items()}
+    def _margin_violation(self, actions: Actions, demand: float, whole: bool) -> Violation:
+        if (whole, demand) not in self._constraints:  # the whole network's, where the search has a skeleton
+            no_action = self.incident.run(self.timetable.committed, False, demand, whole)
+            self._constraints[whole, demand] = self.constraints_from(no_action, self.constraints(True))
+        return self._constraints[whole, demand].violation(self.incident.run(actions, False, demand, whole))
 
     @cached_property
     def _replayed_no_action(self) -> Replayed:

@@ -49,7 +49,7 @@ def verify(
     if set(actions) == set(no_action.actions):
         return no_action
     violation, _ = problem.check(actions, fine=True)
-    if any(violation) or any(violation := problem.check_margins(actions, whole=True)):
+    if any(violation) or any(violation := problem.check_margins(actions, True, workers)):
         return violation
     try:
         parts = partial(_forecast_and_export, actions=actions), methodcaller("replayed", actions)

@@ -6,6 +6,7 @@ follows a chain of its own: perturb the plan, search locally again, and go on fr
 
 import math
 from collections.abc import Iterator
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +30,8 @@ def search(
     if (start := LocalSearch(problem, moves, budget, InProcess(), random, 0).best_start(starts)) is None:
         return []
     screening = screen_devices(problem, timetable.actions(start.grid))
-    timetable.rank(screening.sensitivity.sum(axis=1))  # before any worker has the problem
+    timetable.rank(screening.sensitivity.sum(axis=1))
+    problem = copy(problem)  # workers keep an object that they have been sent, and would miss the ranking
     local = LocalSearch(problem, moves, budget, workers, random, SEARCH.first_noise)
     found = local.run(start, screening=screening)
 

@@ -119,7 +119,7 @@ class LocalSearch:
                     self.is_safe(grid) and problem.evaluate(actions, fine, -math.inf).cost < math.inf
                 )
             else:
-                self._safe[key] = not any(problem.check_margins(actions))
+                self._safe[key] = not any(problem.check_margins(actions, workers=self._workers))
         return self._safe[key]
 
     def _open_hydrants(self, trail: list[Found]) -> None:
