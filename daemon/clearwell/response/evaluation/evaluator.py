@@ -10,6 +10,7 @@ import numpy as np
 
 from clearwell.network.hydraulics import Hydraulics, ReducedHydraulics
 from clearwell.ports import Workers, side_by_side
+from clearwell.response import tuning
 from clearwell.response.evaluation import regret
 from clearwell.response.evaluation.commitments import timetables
 from clearwell.response.evaluation.harm import Harm, ObjectiveFunction, expectation, tail_weights
@@ -17,7 +18,6 @@ from clearwell.response.evaluation.incident import Incident
 from clearwell.response.evaluation.limits import Constraints, Violation
 from clearwell.response.evaluation.plume import Plume, QualitySeries
 from clearwell.response.problem.timetable import Actions, Timetable
-from clearwell.response.tuning import LEAST_GAIN, MASS_TOLERANCE, SKELETON_STEP_S, SKELETON_STEPS
 
 
 class Evaluation(NamedTuple):
@@ -56,15 +56,15 @@ class Problem:
         self.margin_demands = (1 + margin, 1 - margin) if margin else ()
         runs = {demand: incident.run(committed, False, demand) for demand in (1.0, *self.margin_demands)}
         self.usual_run = runs[1.0]
-        nominal = self._constraints[False, 1.0] = self.constraints_from(runs[1.0])
-        for demand in self.margin_demands:
-            self._constraints[False, demand] = self.constraints_from(runs[demand], nominal)
+        self._constraints |= {
+            (False, demand): each for demand, each in self._coarse_constraints(runs).items()
+        }
         self.no_action = {False: self.harms(runs[1.0])[2], True: self.harms(fine_run)[2]}
         self._most_g = self._tolerated_g(in_force)
 
         # Costs are shares of the harm still ahead, but crews are not sent out for a share of next to nothing.
         whole = max(incident.injected_g / max(self.objective.charged_g(self.no_action[True]), 1e-6), 1.0)
-        self.action_price = max(settings.min_action_gain_share * whole, LEAST_GAIN)
+        self.action_price = max(settings.min_action_gain_share * whole, tuning.LEAST_GAIN)
         self.visit_price = settings.crews.min_visit_gain_share * whole if settings.crews else 0.0
         self.revision_price = settings.min_revision_gain_share * whole
 
@@ -111,7 +111,10 @@ class Problem:
     def check_margins(
         self, actions: Actions, whole: bool = False, workers: Workers | None = None
     ) -> Violation:
-        """The limits also hold at other demands, and with any one crew a visit late. Regret is bounded."""
+        """The limits also hold at other demands, and with any one crew a visit late. Regret is bounded.
+
+        With `whole`, the fine runs of the whole network replace those of a skeleton.
+        """
         whole = whole and self.incident.reduced is not None
         others = ((actions, demand) for demand in self.margin_demands)
         cases = chain(others, ((late, 1.0) for late in self.timetable.if_late(actions)))
@@ -178,13 +181,13 @@ class Problem:
     def more_mass(self, harm: Harm, usual: Harm) -> float:
         if self.settings.limits.allow_more_mass:
             return 0.0
-        return max(harm.mass_g - usual.mass_g * (1 + MASS_TOLERANCE), 0.0) / max(usual.mass_g, 1e-3)
+        return max(harm.mass_g - usual.mass_g * (1 + tuning.MASS_TOLERANCE), 0.0) / max(usual.mass_g, 1e-3)
 
     def _harms_of(self, plumes: list[Plume], hydraulics: Hydraulics) -> list[Harm]:
         # Long steps blur a front, but keep its mass.
         if isinstance(hydraulics, ReducedHydraulics) and self.settings.objective == "mass":
-            step_s = math.ceil((hydraulics.end_s - hydraulics.start_s) / SKELETON_STEPS)
-            hydraulics = hydraulics.averaged(min(step_s, SKELETON_STEP_S))
+            step_s = math.ceil((hydraulics.end_s - hydraulics.start_s) / tuning.SKELETON_STEPS)
+            hydraulics = hydraulics.averaged(min(step_s, tuning.SKELETON_STEP_S))
             by_plume = (self.incident.transport.advect_by_period(plume, hydraulics) for plume in plumes)
         else:
             by_plume = (self.incident.series(hydraulics, plume) for plume in plumes)
@@ -204,11 +207,22 @@ class Problem:
         harms = self._harms_of(self.incident.suspect_plumes, self.incident.run(actions))
         return regret.excess(harms, self._most_g)
 
-    def _margin_violation(self, actions: Actions, demand: float, whole: bool) -> Violation:
-        if (whole, demand) not in self._constraints:  # the whole network's, where the search has a skeleton
-            no_action = self.incident.run(self.timetable.committed, False, demand, whole)
-            self._constraints[whole, demand] = self.constraints_from(no_action, self.constraints(True))
-        return self._constraints[whole, demand].violation(self.incident.run(actions, False, demand, whole))
+    def _coarse_constraints(self, runs: dict[float, Hydraulics]) -> dict[float, Constraints]:
+        """By demand. A skeleton catches or misses brief peaks by chance, so verification has the say."""
+        on_skeleton = self.incident.reduced is not None
+        nominal = self.constraints_from(runs[1.0], self.constraints(True) if on_skeleton else None)
+        found = {1.0: nominal} | {d: self.constraints_from(runs[d], nominal) for d in self.margin_demands}
+        for demand, constraints in found.items() if on_skeleton else ():
+            constraints.allow_higher_peaks(
+                tuning.HIGH_DEMAND_PEAK_SLACK_M if demand > 1 else tuning.PEAK_SLACK_M
+            )
+        return found
+
+    def _margin_violation(self, actions: Actions, demand: float, fine: bool) -> Violation:
+        if (fine, demand) not in self._constraints:  # only verification needs these
+            no_action = self.incident.run(self.timetable.committed, fine, demand)
+            self._constraints[fine, demand] = self.constraints_from(no_action, self.constraints(True))
+        return self._constraints[fine, demand].violation(self.incident.run(actions, fine, demand))
 
     @cached_property
     def _replayed_no_action(self) -> Replayed:

@@ -78,18 +78,15 @@ class Incident:
         """The skeleton that stands in for a large network, if it is true to it."""
         return trusted_reduction(self.simulator, self.start, self.stuck, self.run((), fine=True))
 
-    def run(
-        self, actions: Sequence[Action], fine: bool = False, demand: float = 1.0, whole: bool = False
-    ) -> Hydraulics:
+    def run(self, actions: Sequence[Action], fine: bool = False, demand: float = 1.0) -> Hydraulics:
         """Hydraulics from now to the horizon, at the model's own step or (`fine`) every five minutes.
 
-        A run that is neither `fine` nor `whole` may be solved on the skeleton, and so verifies nothing.
+        A run that is not `fine` may be solved on the skeleton, and so verifies nothing.
         """
         if not fine or demand != 1:
-            return self._simulate(actions, fine, demand, None if fine or whole else self.reduced)
-        if (
-            key := frozenset(actions)
-        ) not in self._fine_runs:  # a plan is checked, weighed and verified in turn
+            return self._simulate(actions, fine, demand, None if fine else self.reduced)
+        key = frozenset(actions)
+        if key not in self._fine_runs:  # a plan is checked, weighed and verified in turn
             latest = list(self._fine_runs)[-1:]
             self._fine_runs = {
                 plan: run for plan, run in self._fine_runs.items() if not plan or plan in latest

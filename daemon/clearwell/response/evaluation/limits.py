@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clearwell.network.hydraulics import METRES_PER_BAR, Hydraulics, ReducedHydraulics
+from clearwell.network.hydraulics import METRES_PER_BAR, Hydraulics
 from clearwell.network.model import Network
 from clearwell.response import tuning
 from clearwell.response.settings import Limits
@@ -57,10 +57,6 @@ class Constraints:
         tolerance = np.tile(by_limit, (2, 1, 1))
         tolerance[MEAN, HIGH] = tuning.MEAN_HIGH_TOLERANCE * high_m
         self._allowed: np.ndarray = usual.excess + tolerance * (usual.excess > 0)
-        if isinstance(no_action, ReducedHydraulics):
-            # Hourly steps catch or miss the peak of a pump's run by chance. Verification has no such slack.
-            self._allowed[WORST, HIGH] += tuning.MARGIN_PEAK_SLACK_M if nominal else tuning.PEAK_SLACK_M
-            self._allowed[MEAN, HIGH] = self._allowed[MEAN, HIGH].clip(tolerance[MEAN, HIGH])
         if nominal:
             self._allowed[WORST, HIGH] = np.maximum(self._allowed[WORST, HIGH], nominal._allowed[WORST, HIGH])
         self._allowed_unmet = limits.max_unmet_share
@@ -71,6 +67,10 @@ class Constraints:
             floor_m = self._reserve_m - tanks.min_level_m - tuning.LEVEL_TOLERANCE_M
             self._allowed_below_m = np.minimum(self._allowed_below_m, floor_m).clip(usual.below_reserve_m)
         self._usually_converges = no_action.converged
+
+    def allow_higher_peaks(self, by_m: float) -> None:
+        self._allowed[WORST, HIGH] += by_m
+        self._allowed[MEAN, HIGH] = self._allowed[MEAN, HIGH].clip(by_m)
 
     def violation(self, hydraulics: Hydraulics) -> Violation:
         supply = self._supply(hydraulics)
