@@ -1,5 +1,6 @@
 """Incidents to plan for."""
 
+import pickle
 import time
 from dataclasses import replace
 from functools import cache
@@ -68,3 +69,14 @@ def pump(name, state, start, end):
 
 def remaining_kg(outcome):
     return outcome.mass_kg + outcome.left_kg
+
+
+class SentOnce:
+    """Workers that keep what they were sent for as long as the same object is passed."""
+
+    count, original, kept = 2, None, None
+
+    def map(self, function, shared, tasks):
+        if shared is not self.original:
+            self.original, self.kept = shared, pickle.loads(pickle.dumps(shared))
+        return [function(self.kept, task) for task in tasks]

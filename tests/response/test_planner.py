@@ -1,5 +1,4 @@
 import itertools
-import pickle
 import time
 from dataclasses import replace
 from functools import cache
@@ -16,6 +15,7 @@ from clearwell_adapters.workers import open_workers
 from clearwell_adapters.workers.settings import WorkerSettings
 from tests.networks import shipped
 from tests.response.cases import (
+    SentOnce,
     at,
     benchmark,
     closed,
@@ -190,17 +190,6 @@ def test_the_search_is_reproducible_wherever_it_runs(crews):
     with open_workers(WorkerSettings(processes=2)) as workers:
         assert plan(case, settings, 150, seed=5, workers=workers) == alone
     assert alone.expected.node_steps < 0.8 * alone.no_action.node_steps
-
-
-class SentOnce:
-    """Workers that keep what they were sent for as long as the same object is passed."""
-
-    count, original, kept = 2, None, None
-
-    def map(self, function, shared, tasks):
-        if shared is not self.original:
-            self.original, self.kept = shared, pickle.loads(pickle.dumps(shared))
-        return [function(self.kept, task) for task in tasks]
 
 
 def test_workers_that_helped_before_the_search_route_crews_as_it_does(monkeypatch):

@@ -12,6 +12,7 @@ from clearwell.source.locate import locate
 from clearwell.source.location import Pin
 from clearwell.source.settings import SourceSettings
 from clearwell_adapters.epanet.model import EpanetModel
+from tests.response.cases import SentOnce
 
 HOUR, DAY = 3600, 86400
 SENSORS = ("143", "181", "201", "217", "255")
@@ -47,12 +48,14 @@ class Incident:
             for k in np.flatnonzero((self.times > since_s) & (self.times <= now_s))
         ]
 
-    def locate(self, now_s, *, evidence=None, actions=None, pinned=None, **settings):
+    def locate(self, now_s, *, evidence=None, actions=None, pinned=None, workers=None, **settings):
         settings = SourceSettings(**settings)
         start = self.model.simulate(self.first, now_s - int(settings.lookback_h * HOUR), self.actions).end
         evidence = self.readings(SENSORS, now_s - 2 * DAY, now_s) if evidence is None else evidence
         actions = self.actions if actions is None else actions
-        return locate(self.model, start, now_s, actions, evidence, CHEMISTRY, settings, pinned=pinned)
+        return locate(
+            self.model, start, now_s, actions, evidence, CHEMISTRY, settings, pinned=pinned, workers=workers
+        )
 
 
 @pytest.fixture(scope="module")
@@ -176,3 +179,10 @@ def test_the_prior_shifts_the_answer_but_rules_nothing_out(at_120):
     now_s = at_120.alarm_s + HOUR
     assert chance(at_120.locate(now_s, prior={"120": 1}), "120") > 2 * chance(at_120.locate(now_s), "120")
     assert "120" in at_120.locate(now_s, prior={"219": 1}).credible_set
+
+
+def test_workers_find_the_same_sources(at_120, monkeypatch):
+    monkeypatch.setattr("clearwell.ports.SIDE_BY_SIDE_NODES", 0)
+    now_s, workers = at_120.alarm_s + HOUR, SentOnce()
+    assert at_120.locate(now_s, workers=workers) == at_120.locate(now_s)
+    assert workers.kept

@@ -27,6 +27,7 @@ PEAK_SLACK_M, HIGH_DEMAND_PEAK_SLACK_M = 0.1, 1.0  # on its peak pressures, whic
 
 # The plume
 SKELETON_STEPS, SKELETON_STEP_S = 24, 1800  # over a skeleton's flows: the fewest steps, and the longest
+SKELETON_SCREENING_STEP_S = 900  # of the adjoint pass over them
 RING = 128  # parcels in a pipe, a power of two
 BLOCK = 16  # steps of steady flow that a node takes in one go
 MERGE_MG_L = 1e-4  # neighbouring parcels this alike become one

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from operator import methodcaller
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from clearwell.network.actions import Action, Injection
 from clearwell.network.chemistry import Chemistry
 from clearwell.network.hydraulics import HydraulicState
 from clearwell.network.model import Network
-from clearwell.ports import Simulator
+from clearwell.ports import Simulator, Workers, side_by_side
 from clearwell.source import summary, tuning
 from clearwell.source.grid import make_grid
 from clearwell.source.location import Location, Pin
@@ -34,6 +35,7 @@ def locate(
     *,
     pinned: Pin | None = None,
     seed: int = 0,
+    workers: Workers | None = None,
 ) -> Location:
     """`start` is the twin's state a look-back ago. Grab samples are evidence like any other, at any node."""
     network, since_s = simulator.network, start.time_s
@@ -48,8 +50,11 @@ def locate(
     end_s = start.time_s + (now_step + 1) * tuning.STEP_S + tuning.SAMPLE_LEAD_S
     count = ensemble_size(network.node_count, now_step + 1, len(windows))
     ensemble = demand_ensemble(network.node_count, count, settings.demand_error, seed)
-    runs = (simulator.simulate(start, end_s, past_actions, demand_factors=factors) for factors in ensemble)
-    operators = [build_operator(network, run, tuning.STEP_S) for run in runs]
+    members = (methodcaller("simulate", start, end_s, past_actions, demand_factors=each) for each in ensemble)
+    operators = [
+        build_operator(network, run, tuning.STEP_S)
+        for run in side_by_side(workers, network, simulator, *members)
+    ]
     grid = make_grid(start.time_s, now_step, onset, settings, pinned)
     demand = chemistry.contaminant.chlorine_demand
     faintest = tuning.FAINTEST_MG_L / (grid.strength_g_s[-1] * demand)

@@ -1,8 +1,9 @@
 """One planning cycle's question: what does a plan cost, and is it safe?"""
 
 import math
+from collections.abc import Iterable
 from functools import cached_property
-from itertools import chain, islice
+from itertools import chain
 from operator import methodcaller
 from typing import NamedTuple
 
@@ -94,8 +95,11 @@ class Problem:
         hydraulics = self.incident.run(actions, fine)
         return self.violation(actions, hydraulics, fine), hydraulics
 
-    def constraints(self, fine: bool) -> Constraints:
-        return self._constraints[fine, 1.0]
+    def constraints(self, fine: bool, demand: float = 1.0) -> Constraints:
+        if (fine, demand) not in self._constraints:  # fine ones at other demands are only for verification
+            no_action = self.incident.run(self.timetable.committed, fine, demand)
+            self._constraints[fine, demand] = self.constraints_from(no_action, self.constraints(True))
+        return self._constraints[fine, demand]
 
     def constraints_from(self, no_action: Hydraulics, nominal: Constraints | None = None) -> Constraints:
         return Constraints(self.incident.network, self.settings.limits, no_action, nominal)
@@ -118,13 +122,12 @@ class Problem:
         whole = whole and self.incident.reduced is not None
         others = ((actions, demand) for demand in self.margin_demands)
         cases = chain(others, ((late, 1.0) for late in self.timetable.if_late(actions)))
-        checks = (methodcaller("_margin_violation", plan, demand, whole) for plan, demand in cases)
-        at_once = workers.count if workers and self.incident.reduced else 1
-        while batch := list(islice(checks, at_once)):
-            for violation in side_by_side(workers, self.incident.network, self, *batch):
-                if any(violation):
-                    return violation
-        return Violation() if whole else Violation(more_mass=self._regret(actions))
+        checks = [methodcaller("_margin_violation", plan, demand, whole) for plan, demand in cases]
+        checks += [] if whole else [methodcaller("_regret", actions)]
+        found: Iterable[Violation] = (check(self) for check in checks)
+        if workers and self.incident.reduced:
+            found = side_by_side(workers, self.incident.network, self, *reversed(checks))  # the slowest first
+        return next(filter(any, found), Violation())
 
     def evaluate_run(self, actions: Actions, hydraulics: Hydraulics, fine: bool) -> Evaluation:
         """The cost, safe or not."""
@@ -201,11 +204,11 @@ class Problem:
             standing = self._harms_of(plumes, self.incident.run(self.timetable.continued(in_force)))
         return regret.tolerated_g(usual, standing)
 
-    def _regret(self, actions: Actions) -> float:
+    def _regret(self, actions: Actions) -> Violation:
         if not self._most_g or all(a.device == "hydrant" or a in self.timetable.committed for a in actions):
-            return 0.0
+            return Violation()
         harms = self._harms_of(self.incident.suspect_plumes, self.incident.run(actions))
-        return regret.excess(harms, self._most_g)
+        return Violation(more_mass=regret.excess(harms, self._most_g))
 
     def _coarse_constraints(self, runs: dict[float, Hydraulics]) -> dict[float, Constraints]:
         """By demand. A skeleton catches or misses brief peaks by chance, so verification has the say."""
@@ -219,10 +222,7 @@ class Problem:
         return found
 
     def _margin_violation(self, actions: Actions, demand: float, fine: bool) -> Violation:
-        if (fine, demand) not in self._constraints:  # only verification needs these
-            no_action = self.incident.run(self.timetable.committed, fine, demand)
-            self._constraints[fine, demand] = self.constraints_from(no_action, self.constraints(True))
-        return self._constraints[fine, demand].violation(self.incident.run(actions, fine, demand))
+        return self.constraints(fine, demand).violation(self.incident.run(actions, fine, demand))
 
     @cached_property
     def _replayed_no_action(self) -> Replayed:

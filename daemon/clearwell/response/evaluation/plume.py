@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -55,7 +56,8 @@ class PlumeTransport:
             volume_m3=network.link_volume_m3.astype(np.float64),
         )
         self._ring = np.empty((network.link_count, RING, 2))
-        self._scratch = np.empty((4, network.node_count), np.int32)
+        self._scratch = np.empty((2, network.node_count), np.int32)
+        self._orders: WeakKeyDictionary[Hydraulics, kernel.Order] = WeakKeyDictionary()
         self._block = np.empty((2, BLOCK))
 
     def __reduce__(self) -> tuple:
@@ -92,9 +94,21 @@ class PlumeTransport:
         kernel.unpack(plume.parcels, parcels)
         flows = hydraulics.flow_m3s, hydraulics.outflow_m3s
         state = tank_m3, plume.sources, node_mg_l, mg_l
-        kernel.advect(self._graph, parcels, times_s, period, *flows, *state, self._scratch, self._block)
+        order = self._order(hydraulics)
+        kernel.advect(
+            self._graph, order, parcels, times_s, period, *flows, *state, self._scratch, self._block
+        )
         rows = np.empty((parcels.held.sum(), 2))
         kernel.pack(parcels, rows)
         left_g = float(rows[:, 0] @ rows[:, 1] + tank_m3 @ node_mg_l)
         after = Plume(plume.sources, parcels.held, rows, node_mg_l, tank_m3)
         return QualitySeries(times_s, period, mg_l, left_g), after
+
+    def _order(self, hydraulics: Hydraulics) -> kernel.Order:
+        """In a city, sorting takes longer than moving a plume."""
+        if hydraulics not in self._orders:
+            periods = len(hydraulics.flow_m3s)
+            nodes = np.empty((periods, self.network.node_count), np.uint32)
+            self._orders[hydraulics] = kernel.Order(nodes, np.empty(periods, bool))
+            kernel.sort_downstream(self._graph, hydraulics.flow_m3s, self._orders[hydraulics], self._scratch)
+        return self._orders[hydraulics]

@@ -32,9 +32,23 @@ class Parcels(NamedTuple):
     ring: np.ndarray  # (links, RING, 2): m3 and mg/L
 
 
+class Order(NamedTuple):
+    """A topological order of the nodes for each period. All plumes on the same flows share it."""
+
+    nodes: np.ndarray  # (periods, nodes), from upstream to downstream
+    circular: np.ndarray  # by period: whether any water runs in a circle, as it may through a pump
+
+
+@kernel
+def sort_downstream(graph: Graph, flow_m3s: np.ndarray, order: Order, scratch: np.ndarray) -> None:
+    for p in range(len(flow_m3s)):
+        order.circular[p] = _sort_period(graph, flow_m3s[p], order.nodes[p], scratch[0])
+
+
 @kernel
 def advect(
     graph: Graph,
+    order: Order,
     parcels: Parcels,
     times_s: np.ndarray,
     period: np.ndarray,
@@ -49,12 +63,12 @@ def advect(
 ) -> None:
     """Advance `parcels`, `tank_m3` and `node_mg_l` over `times_s`, and fill the zeroed `quality`.
 
-    `sources` has rows of (node, start, end, rate, paced). Tanks mix completely. `scratch` is (4, nodes) and
+    `sources` has rows of (node, start, end, rate, paced). Tanks mix completely. `scratch` is (2, nodes) and
     `block` is (2, BLOCK).
     """
     kind, first, link, neighbour, sign, volume_m3 = graph
     held = parcels.held
-    watched, dosed, order, waiting = scratch[0], scratch[1], scratch[2], scratch[3]
+    watched, dosed = scratch[0], scratch[1]
     seconds, water = block[0], block[1]  # `water` is in grams as it arrives, and in mg/L once it is mixed
     for node in range(len(kind)):
         quality[0, node] = node_mg_l[node]
@@ -64,16 +78,15 @@ def advect(
     for i in range(len(sources)):
         watched[int(sources[i, 0])] = dosed[int(sources[i, 0])] = True
 
-    piece, circular = 0, False
+    piece = 0
     while piece < len(period):
         p, steps = period[piece], 1
-        if piece == 0 or p != period[piece - 1]:
-            circular = _sort_downstream(graph, flow_m3s[p], order, waiting)
+        circular = order.circular[p]
         while not circular and steps < BLOCK and piece + steps < len(period) and period[piece + steps] == p:
             steps += 1
         for s in range(steps):
             seconds[s] = times_s[piece + s + 1] - times_s[piece + s]
-        for node in order:
+        for node in order.nodes[p]:
             if not watched[node]:
                 continue
             for s in range(steps):
@@ -121,8 +134,8 @@ def advect(
 
 
 @inlined
-def _sort_downstream(graph: Graph, flow_m3s: np.ndarray, order: np.ndarray, waiting: np.ndarray) -> bool:
-    """Fill `order`, and say whether any water runs in a circle, as it may through a pump."""
+def _sort_period(graph: Graph, flow_m3s: np.ndarray, order: np.ndarray, waiting: np.ndarray) -> bool:
+    """Fill `order`, and say whether any water runs in a circle."""
     _, first, link, neighbour, sign, _ = graph
     found = 0
     for node in range(len(order)):

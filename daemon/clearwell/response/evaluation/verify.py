@@ -37,7 +37,7 @@ class _Forecast(NamedTuple):
 
 def verify_no_action(problem: Problem, workers: Workers | None = None) -> Verdict:
     actions = problem.timetable.committed
-    parts = partial(_forecast, actions=actions), methodcaller("replayed", actions)
+    parts = partial(_forecast_and_margins, actions=actions), methodcaller("replayed", actions)
     forecast, replayed = side_by_side(workers, problem.incident.network, problem, *parts)
     return _verdict(problem, actions, forecast, replayed)._replace(violation=Violation())
 
@@ -77,12 +77,18 @@ def _forecast(problem: Problem, actions: Actions) -> _Forecast:
     return _Forecast(cost, violation, harm, hydraulics, series)
 
 
+def _forecast_and_margins(problem: Problem, actions: Actions) -> _Forecast:
+    """The replay beside it takes longer, so there is time to prepare the margins of a later verification."""
+    for demand in problem.margin_demands if problem.incident.reduced else ():
+        problem.constraints(True, demand)
+    return _forecast(problem, actions)
+
+
 def _forecast_and_export(problem: Problem, actions: Actions) -> tuple[_Forecast, Hydraulics | None]:
     """The export is run from the present too, where the whole incident's does not pass through it."""
     incident = problem.incident
-    return _forecast(problem, actions), None if incident.follows_history else incident.replay_from_present(
-        actions
-    )
+    ahead = None if incident.follows_history else incident.replay_from_present(actions)
+    return _forecast(problem, actions), ahead
 
 
 def _verdict(problem: Problem, actions: Actions, forecast: _Forecast, export: Replayed) -> Verdict:

@@ -12,6 +12,7 @@ from clearwell.response.evaluation.evaluator import Problem
 from clearwell.response.evaluation.plume_kernel import STAGNANT_M3S
 from clearwell.response.problem.situation import STEP_S
 from clearwell.response.problem.timetable import Actions
+from clearwell.response.tuning import SKELETON_SCREENING_STEP_S
 from clearwell.transport import adjoint, build_operator
 
 
@@ -73,10 +74,11 @@ class _Flows:
         network, switches = problem.incident.network, problem.timetable.switches
         hydraulics = problem.incident.run(actions)
         series = problem.tail_series(hydraulics)
-        self.operator = build_operator(network, hydraulics, step_s=STEP_S)
+        step_s = SKELETON_SCREENING_STEP_S if problem.incident.reduced else STEP_S
+        self.operator = build_operator(network, hydraulics, step_s)
         readings = np.minimum(series.times_s.searchsorted(self.operator.times_s), len(series.period))
         self.mg_l, self.left_g = series.mg_l[readings], series.left_g
-        self.step_start_s = np.asarray(self.operator.times_s)[:, None] - STEP_S
+        self.step_start_s = np.asarray(self.operator.edges_s)[:-1, None]
         edges_s = np.array(problem.timetable.edges_s)
         self.within = (edges_s[:-1] <= self.step_start_s) & (self.step_start_s < edges_s[1:])  # by period
 

@@ -43,7 +43,7 @@ def solve_incident(
     workers: Workers | None,
 ) -> IncidentResult:
     predictor = _Predictor(request, site, simulator)
-    finding, start_s = _find(request, now_s, site, predictor.twin), request.takes_effect_s
+    finding, start_s = _find(request, now_s, site, predictor.twin, workers), request.takes_effect_s
     end_s = start_s + round(site.response.horizon_h * HOUR)
     suspects = [_injection(each, simulator.network) for each in finding.sources[: tuning.SUSPECTS_GUARDED]]
     sources = [*suspects, *(source for source, _ in (*finding.hypotheses, *finding.draws))]
@@ -153,7 +153,9 @@ def _before(sources: Sequence[Injection], checkpoints: list[Json], oldest: Json)
     return unpack_state(earlier[-1] if earlier else oldest)
 
 
-def _find(request: IncidentRequest, now_s: int, site: Site, simulator: Simulator) -> Finding:
+def _find(
+    request: IncidentRequest, now_s: int, site: Site, simulator: Simulator, workers: Workers | None
+) -> Finding:
     """A sensor that is shelved or suspect takes its evidence along; what it has shown still stands."""
     if request.locate_from is None:
         return request.finding
@@ -166,6 +168,7 @@ def _find(request: IncidentRequest, now_s: int, site: Site, simulator: Simulator
         site.chemistry,
         site.source,
         pinned=Pin(request.pinned) if request.pinned else None,
+        workers=workers,
     )
     if request.finding.hypotheses and not location.hypotheses:
         return request.finding
