@@ -41,7 +41,9 @@ def waiting_plan(rig, after=0):
 
 
 def test_an_incident_from_calm_to_closed(tmp_path, browser):
-    with Rig(tmp_path, **QUICK, control_mode="approval", hydraulics={"timezone": "UTC"}) as rig:
+    strong = [{"id": node, "flow_lps": 40} for node in (169, 179, 181)]  # so that the map shows their effect
+    config = QUICK | {"response": QUICK["response"] | {"hydrants": strong}}
+    with Rig(tmp_path, **config, control_mode="approval", hydraulics={"timezone": "UTC"}) as rig:
         token, daemon = add_operator(rig.config, "day shift"), rig.start_daemon()
         send(rig.client, range(6))
         with console(browser, address(daemon)) as page:
