@@ -6,7 +6,7 @@ import pytest
 from clearwell.detection.evidence import Evidence
 from clearwell.network.actions import Action, Injection
 from clearwell.notice import tuning
-from clearwell.notice.reach import Course, forecast_reach, measured_plumes
+from clearwell.notice.reach import Course, Ensemble, measured_plumes
 from clearwell.notice.settings import NoticeSettings
 from clearwell.times import HOUR, MINUTE
 from tests.service.rig import START_S, Rig, model
@@ -22,9 +22,8 @@ def reach(draws, futures=((),), probability=0.1, seen=()):
     start = model().initial_state(START_S)
     course = Course(start, (), model().simulate(start, NOW_S).end, futures)
     settings = NoticeSettings(probability=probability)
-    return forecast_reach(
-        model(), course, draws, settings, THRESHOLD_MG_L, demand_error=0, seen=seen
-    ).consumers
+    ensemble = Ensemble(model().network, course, draws, settings, THRESHOLD_MG_L, demand_error=0, seen=seen)
+    return ensemble.reach([member(model()) for member in ensemble.members]).consumers
 
 
 def test_one_sure_source_arrives_when_it_does_in_epanet():

@@ -5,7 +5,8 @@ their demands and in whether the new plan is followed. A probability is the weig
 a consumer's water exceeds the threshold.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from itertools import cycle, pairwise
 from typing import NamedTuple
 
@@ -48,7 +49,7 @@ class Course(NamedTuple):
     futures: Sequence[Sequence[Action]]  # each as likely as the others
 
 
-class _Spans(NamedTuple):
+class Spans(NamedTuple):
     """By consumer and draw: when the water exceeds the threshold. Infinite where it never does."""
 
     first_ahead_s: np.ndarray
@@ -56,29 +57,36 @@ class _Spans(NamedTuple):
     past: np.ndarray
 
 
-def forecast_reach(
-    simulator: Simulator,
-    course: Course,
-    draws: Sequence[tuple[Injection, float]],
-    settings: NoticeSettings,
-    threshold_mg_l: float,
-    demand_error: float,
-    seen: Sequence[Injection] = (),
-) -> Reach:
-    """`seen` is certain, and so is added to every draw."""
-    network, now_s = simulator.network, course.present.time_s
-    scenarios = [([draw, *seen], weight) for draw, weight in draws] or [(list(seen), 1.0)]
-    nodes = consumer_nodes(network, settings)
-    steps = (now_s + tuning.AHEAD_S - course.start.time_s) // tuning.STEP_S
-    count = min(ensemble_size(network.node_count, steps, len(draws)), tuning.MOST_MEMBERS, len(scenarios))
-    demands = cycle(demand_ensemble(network.node_count, count, demand_error, seed=0))
-    parts, weights = [], []
-    for member, factors, actions in zip(range(count), demands, cycle(course.futures)):
-        own, runs = scenarios[member::count], list(_runs(simulator, course, actions, factors))
-        parts.append(_spans(network, runs, [each for each, _ in own], nodes, now_s, threshold_mg_l))
-        weights += [weight for _, weight in own]
-    spans = _Spans(*map(np.hstack, zip(*parts, strict=True)))
-    return _summary(network, nodes, spans, np.array(weights) / sum(weights), now_s, settings.probability)
+class Ensemble:
+    """Each of `members` is run with a simulator, in any process, and `reach` joins their results."""
+
+    def __init__(
+        self,
+        network: Network,
+        course: Course,
+        draws: Sequence[tuple[Injection, float]],
+        settings: NoticeSettings,
+        threshold_mg_l: float,
+        demand_error: float,
+        seen: Sequence[Injection] = (),
+    ) -> None:
+        """`seen` is certain, and so is added to every draw."""
+        self._network, self._now_s, self._probability = network, course.present.time_s, settings.probability
+        self._nodes = consumer_nodes(network, settings)
+        scenarios = [[draw, *seen] for draw, _ in draws] or [list(seen)]
+        steps = (self._now_s + tuning.AHEAD_S - course.start.time_s) // tuning.STEP_S
+        count = min(ensemble_size(network.node_count, steps, len(draws)), tuning.MOST_MEMBERS, len(scenarios))
+        demands = cycle(demand_ensemble(network.node_count, count, demand_error, seed=0))
+        self.members: list[Callable[[Simulator], Spans]] = [
+            partial(_spans, course, actions, factors, scenarios[member::count], self._nodes, threshold_mg_l)
+            for member, factors, actions in zip(range(count), demands, cycle(course.futures))
+        ]
+        weights = [weight for member in range(count) for _, weight in draws[member::count]] or [1.0]
+        self._weights = np.array(weights) / sum(weights)
+
+    def reach(self, results: Sequence[Spans]) -> Reach:
+        spans = Spans(*map(np.hstack, zip(*results, strict=True)))
+        return _summary(self._network, self._nodes, spans, self._weights, self._now_s, self._probability)
 
 
 def measured_plumes(
@@ -111,15 +119,18 @@ def _runs(
 
 
 def _spans(
-    network: Network,
-    runs: Sequence[Hydraulics],
+    course: Course,
+    actions: Sequence[Action],
+    factors: np.ndarray | None,
     scenarios: Sequence[Sequence[Injection]],
     nodes: np.ndarray,
-    now_s: int,
     threshold_mg_l: float,
-) -> _Spans:
+    simulator: Simulator,
+) -> Spans:
+    network, now_s = simulator.network, course.present.time_s
+    runs = list(_runs(simulator, course, actions, factors))
     shape, water = (len(nodes), len(scenarios)), None
-    spans = _Spans(np.full(shape, np.inf), np.full(shape, -np.inf), np.zeros(shape, bool))
+    spans = Spans(np.full(shape, np.inf), np.full(shape, -np.inf), np.zeros(shape, bool))
     for run in runs:
         operator, goes_on = build_operator(network, run, tuning.STEP_S, water), run is not runs[-1]
         ends = []
@@ -127,7 +138,7 @@ def _spans(
             lanes = slice(first, first + WIDTH)
             start = water and water.with_values(water.values[:, lanes], water.node_values[:, lanes])
             result = forward(operator, scenarios[lanes], start, nodes, keep_water=goes_on, decay=False)
-            own = _Spans(*(each[:, lanes] for each in spans))
+            own = Spans(*(each[:, lanes] for each in spans))
             _extend(own, operator.edges_s, result.concentration > threshold_mg_l, now_s)
             ends += [result.water] if result.water else []
         if ends:
@@ -136,7 +147,7 @@ def _spans(
     return spans
 
 
-def _extend(spans: _Spans, edges_s: np.ndarray, above: np.ndarray, now_s: int) -> None:
+def _extend(spans: Spans, edges_s: np.ndarray, above: np.ndarray, now_s: int) -> None:
     """By a run's steps. `above` is by step, consumer and draw."""
     reached = np.nonzero(above.any(axis=0))
     above, from_s, to_s = above[:, reached[0], reached[1]], edges_s[:-1], edges_s[1:]
@@ -148,7 +159,7 @@ def _extend(spans: _Spans, edges_s: np.ndarray, above: np.ndarray, now_s: int) -
 
 
 def _summary(
-    network: Network, nodes: np.ndarray, spans: _Spans, weights: np.ndarray, now_s: int, probability: float
+    network: Network, nodes: np.ndarray, spans: Spans, weights: np.ndarray, now_s: int, probability: float
 ) -> Reach:
     past, ahead = spans.past @ weights, np.isfinite(spans.first_ahead_s) @ weights
     arrival_s = _quantile(spans.first_ahead_s, weights, probability)

@@ -10,7 +10,7 @@ import numpy as np
 from clearwell.network.actions import Action, Injection
 from clearwell.network.hydraulics import HydraulicState
 from clearwell.network.model import Network
-from clearwell.notice.reach import Reach
+from clearwell.notice.reach import Spans
 from clearwell.packing import unpack_state
 from clearwell.ports import InProcess, Simulator, Stopwatch, Workers, side_by_side
 from clearwell.response.planner import Cycle
@@ -22,7 +22,7 @@ from clearwell.service.api.events import Json
 from clearwell.service.api.messages import Source
 from clearwell.service.control.schedules import covered, joined, not_over, within
 from clearwell.service.jobs.requests import Finding, Hypothesis, IncidentRequest, IncidentResult, Search
-from clearwell.service.jobs.solve_reach import solve_reach
+from clearwell.service.jobs.solve_reach import reach_ensemble
 from clearwell.service.jobs.strength import of_equal_mass, strength_range
 from clearwell.service.measures import measure
 from clearwell.service.packing import unpack_evidence
@@ -77,15 +77,17 @@ def solve_incident(
     # What is in force runs on until this plan takes effect; the planner has only seen what comes after.
     meanwhile = within(not_over(request.current_actions, now_s), end_s=start_s) if start_s > now_s else []
     actions = joined([*meanwhile, *plan.actions]) if meanwhile else list(plan.actions)
+    ensemble = reach_ensemble(request, finding, actions, site, simulator.network)
+    members = ensemble.members if ensemble else []
     parts: list[Callable[[_Predictor], object]] = [
-        partial(_Predictor.reach, finding=finding, actions=actions),
+        *(partial(_Predictor.follow, member=member) for member in members),
         *(
             partial(_Predictor.run, end_s=plan.horizon_s, actions=each)
             for each in dict.fromkeys(((), plan.actions))
         ),
     ]
-    reach, *runs = side_by_side(workers, simulator.network, predictor, *parts)
-    untouched, planned = runs[0], runs[-1]
+    results = side_by_side(workers, simulator.network, predictor, *parts)
+    untouched, planned = results[len(members)], results[-1]
     details = plan.payload() | {
         "measures": measure(simulator.network, site, planned).model_dump(),
         "no_action_measures": measure(simulator.network, site, untouched).model_dump(),
@@ -99,7 +101,7 @@ def solve_incident(
     details["explanation"]["contributions"] = _contributions(plan, actions)
     return IncidentResult(
         finding=finding,
-        reach=reach,
+        reach=ensemble.reach(results[: len(members)]) if ensemble else None,
         actions=actions,
         visits=None if plan.visits is None else [*made_meanwhile, *plan.visits],
         valid_until_s=plan.horizon_s,
@@ -142,8 +144,8 @@ class _Predictor:
             self.twin, chemistry, decay, self.state, self._water, end_s, actions, doses, inlets
         )
 
-    def reach(self, finding: Finding, actions: list[Action]) -> Reach | None:
-        return solve_reach(self._request, finding, actions, self._site, self.twin)
+    def follow(self, member: Callable[[Simulator], Spans]) -> Spans:
+        return member(self.twin)
 
 
 def _before(sources: Sequence[Injection], checkpoints: list[Json], oldest: Json) -> HydraulicState:

@@ -1,21 +1,21 @@
 """The part of an incident's solve that the notice rests on."""
 
 from clearwell.network.actions import Action
-from clearwell.notice.reach import Course, Reach, forecast_reach, measured_plumes
+from clearwell.network.model import Network
+from clearwell.notice.reach import Course, Ensemble, measured_plumes
 from clearwell.packing import unpack_state
-from clearwell.ports import Simulator
 from clearwell.service.jobs.requests import Finding, IncidentRequest
 from clearwell.service.packing import unpack_evidence
 from clearwell.site import Site
 
 
-def solve_reach(
-    request: IncidentRequest, finding: Finding, actions: list[Action], site: Site, twin: Simulator
-) -> Reach | None:
+def reach_ensemble(
+    request: IncidentRequest, finding: Finding, actions: list[Action], site: Site, network: Network
+) -> Ensemble | None:
     """None with nothing to follow. The new plan may be turned down, so what is in force counts as much."""
     draws, present = finding.draws or finding.hypotheses, unpack_state(request.present.state)
     evidence = [] if finding.explained or not request.reacts else unpack_evidence(request.evidence)
-    seen = measured_plumes(twin.network, evidence, site.chemistry.contaminant.chlorine_demand, present.time_s)
+    seen = measured_plumes(network, evidence, site.chemistry.contaminant.chlorine_demand, present.time_s)
     if not (draws or seen):
         return None
     first_s = min(each.start_s for each in (*seen, *(source for source, _ in draws)))
@@ -26,6 +26,6 @@ def solve_reach(
         present=present,
         futures=[[*request.stuck, *each] for each in (request.current_actions, actions)],
     )
-    return forecast_reach(
-        twin, course, draws, site.notice, site.response.threshold_mg_l, site.source.demand_error, seen
+    return Ensemble(
+        network, course, draws, site.notice, site.response.threshold_mg_l, site.source.demand_error, seen
     )
