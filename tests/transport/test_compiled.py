@@ -1,5 +1,6 @@
 import importlib
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -35,3 +36,24 @@ def test_a_cached_kernel_follows_an_edit_to_a_tuning_value(scale, tmp_path, monk
         return result
 
     assert [run_with(value) for value in (2, 2, 3)] == [(20, False), (20, True), (30, False)]
+
+
+@pytest.mark.parametrize("damage", [lambda data: data.replace(b"Before", b"Absent"), lambda data: data[:-20]])
+def test_a_cache_that_cannot_be_read_is_compiled_afresh(damage, tmp_path, monkeypatch):
+    (tmp_path / "upgraded.py").write_text(
+        "from collections import namedtuple\n"
+        "from clearwell.transport.compiled import kernel\n"
+        "Before = namedtuple('Before', 'x')\n"
+        "@kernel\ndef doubled(pair):\n    return 2 * pair.x\n"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+
+    def run():
+        module = importlib.import_module("upgraded")
+        result = module.doubled(module.Before(3)), bool(module.doubled.stats.cache_hits)
+        del sys.modules["upgraded"]
+        return result, Path(module.doubled.stats.cache_path)
+
+    (index,) = run()[1].glob("*.nbi")
+    index.write_bytes(damage(index.read_bytes()))
+    assert [run()[0] for _ in range(2)] == [(6, False), (6, True)]

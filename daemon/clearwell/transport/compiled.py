@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from pickle import UnpicklingError
 from typing import Any
 
 from numba import njit
@@ -17,6 +18,14 @@ class _Cache(FunctionCache):
 
     def _index_key(self, *arguments: Any) -> tuple:
         return *super()._index_key(*arguments), _frozen_numbers(self._py_func)
+
+    def load_overload(self, *arguments: Any) -> Any:
+        """An earlier release's cache may name classes that are gone, and a power cut may tear one."""
+        try:
+            return super().load_overload(*arguments)
+        except (AttributeError, ImportError, EOFError, UnpicklingError):
+            self.flush()
+            return None
 
 
 def _frozen_numbers(function: Callable[..., Any]) -> tuple:
