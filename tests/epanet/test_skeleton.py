@@ -83,6 +83,46 @@ def test_closures_cut_off_the_same_consumers(pipes):
     assert ours == pytest.approx(whole, rel=0.02, abs=1e-6)
 
 
+def nested_loops(seed):
+    """One main, whose pipes are doubled and divided at random. Its consumers are all at the far end."""
+    rng, pipes, nodes = np.random.default_rng(seed), [("IN", "OUT")], ["IN", "OUT"]
+    while len(pipes) < 25:
+        a, b = pipes.pop(rng.integers(len(pipes)))
+        nodes += [f"N{len(nodes)}"] * int(rng.random() < 0.6)
+        is_new = not any(nodes[-1] in pipe for pipe in (*pipes, (a, b)))
+        pipes += [(a, nodes[-1]), (nodes[-1], b)] if is_new else [(a, b), (b, a)]
+    lines = ["[JUNCTIONS]", *(f"{node} 0 {20 * (node == 'OUT')}" for node in nodes), "END 0 0"]
+    lines += [
+        "[RESERVOIRS]",
+        "R 90",
+        "LOW 70",
+        "[PIPES]",
+        "feed R IN 10 300 120",
+        "drain END LOW 900 150 120",
+    ]
+    lines += ["last OUT END 10 300 120"]
+    sizes = rng.integers([20, 150], [300, 250], (len(pipes), 2))
+    lines += [
+        f"P{k} {a} {b} {m} {mm} 120" for k, ((a, b), (m, mm)) in enumerate(zip(pipes, sizes, strict=True))
+    ]
+    return EpanetModel(
+        "\n".join([*lines, "[EMITTERS]", "OUT 0.01", "[OPTIONS]", "Units LPS", "Accuracy 1e-6"])
+    )
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_loops_within_loops_become_one_pipe_whichever_are_closed(seed, monkeypatch):
+    monkeypatch.setattr(tuning, "SKELETON_MOST_SHARE", 1)
+    model, rng = nested_loops(seed), np.random.default_rng(seed)
+    assert set(model.skeleton.network.node_ids) == {"R", "IN", "OUT", "END", "LOW"}
+    for count in (3, 1, 0):
+        whole, ours = both(model, [closing(model, f"P{k}") for k in rng.choice(25, count, replace=False)])
+        assert mean(ours, ours.flow_m3s) == pytest.approx(mean(whole, whole.flow_m3s), abs=2e-4)
+        wet = ours.pressure_m.min(axis=0) > 0
+        assert wet.sum() > len(wet) / 2
+        assert mean(ours, ours.pressure_m)[wet] == pytest.approx(mean(whole, whole.pressure_m)[wet], abs=0.1)
+
+
 def test_a_pipe_that_starts_closed_stays_so_and_no_run_leaves_a_trace():
     model = EpanetModel(with_streets(2))
     before = both(model, ())[1]

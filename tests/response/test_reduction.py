@@ -108,7 +108,7 @@ def peaking(by_m):
 
 @pytest.mark.parametrize(
     ("low_m", "nominal_m", "high_m", "is_safe"),
-    [(0.05, 0.05, 0.8, True), (0.3, 0, 0, False), (0, 0.3, 0, False), (0, 0, 1.2, False)],
+    [(0.05, 0.05, 0.05, True), (0.3, 0, 0, False), (0, 0.3, 0, False), (0, 0, 0.3, False)],
 )
 def test_a_peak_within_the_skeletons_error_is_left_to_verification(low_m, nominal_m, high_m, is_safe):
     task = peaking(lambda demand: low_m if demand < 1 else high_m if demand > 1 else nominal_m)

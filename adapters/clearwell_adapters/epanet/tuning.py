@@ -21,7 +21,7 @@ REMEMBERED = 4096  # actions and intervals in a model's caches
 # Skeletons
 SKELETON_FROM_NODES = 500  # on a smaller network, none pays
 SKELETON_MOST_SHARE = 0.6  # nor does one that keeps more of the nodes
-SKELETON_STEP_S, SKELETON_ACCURACY = 3600, 0.01
+SKELETON_STEP_S, SKELETON_ACCURACY = 3600, 0.003
 WEAK_SHARE = 0.99  # a hydrant that usually gets less than this share of its flow is scaled down
 SKELETON_TRIALS = 25.0  # valves that flip through so many go on flipping, so EPANET may fix them
 TYPICAL_SPEED_M_S = 0.5  # at which minor losses and Darcy-Weisbach friction are turned into a resistance

@@ -23,7 +23,7 @@ STANDARD_ERRORS = 2.0  # over the sources: what a revision must gain besides, if
 SKELETON_FLOW_ERROR = 0.05  # a share of the water that all links carry
 SKELETON_PRESSURE_ERROR_M = 1.0  # in a consumer's mean pressure
 SKELETON_STRAY_SHARE = 0.02  # of the consumers may be further off
-PEAK_SLACK_M, HIGH_DEMAND_PEAK_SLACK_M = 0.1, 1.0  # on its peak pressures, which err most at high demand
+PEAK_SLACK_M = 0.1  # on its peak pressures
 
 # The plume
 SKELETON_STEPS, SKELETON_STEP_S = 24, 1800  # over a skeleton's flows: the fewest steps, and the longest

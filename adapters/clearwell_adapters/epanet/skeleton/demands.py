@@ -6,7 +6,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from clearwell_adapters.epanet import codes
-from clearwell_adapters.epanet.skeleton.graph import Skeleton, Supply
+from clearwell_adapters.epanet.skeleton.graph import Skeleton
+from clearwell_adapters.epanet.skeleton.supply import Supply
 from clearwell_adapters.epanet.toolkit import Project
 from clearwell_adapters.epanet.topology import DemandCategory
 

@@ -5,18 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from clearwell.transport.compiled import inlined, kernel
-from clearwell_adapters.epanet.skeleton.graph import Pipes
+from clearwell_adapters.epanet.skeleton.graph import PARALLEL, SERIES, TRIM, Steps
 
 _DRY_M = -1.0  # the pressure behind a closure
+_LEAST_M3S = np.float32(1e-12)  # zero has no logarithm
 
 
 class Layout(NamedTuple):
-    branches: Pipes
-    series: Pipes
-    first: np.ndarray
+    steps: Steps
     nodes: np.ndarray  # the network's index of each of the skeleton's nodes
-    links: np.ndarray
-    merged: np.ndarray  # by chain: the network's index of the link that stands for it
+    edges: np.ndarray  # the edge that each of its links is
     junction_count: int  # of the skeleton, in which they come first
     elevation_m: np.ndarray
     resistance: np.ndarray
@@ -33,7 +31,7 @@ class Draws(NamedTuple):
     net_m3s: np.ndarray
     consumers_m3s: np.ndarray
     hydrants_m3s: np.ndarray
-    share: np.ndarray  # this and the next are as in `Supply`
+    split: np.ndarray  # this and the next are as in `Supply`
     reached: np.ndarray
 
 
@@ -45,7 +43,6 @@ class Solution(NamedTuple):
     pressure_m: np.ndarray
 
 
-@kernel
 def expand(
     layout: Layout,
     draws: Draws,
@@ -53,77 +50,92 @@ def expand(
     whole: Solution,
     consumed_m3s: np.ndarray,
     unmet_m3s: np.ndarray,
-    by_node: np.ndarray,
-    by_link: np.ndarray,
 ) -> None:
-    """Fill `whole` and the two arrays after it. The last two are scratch space: two rows each, zeroed."""
-    load, head = by_node[0], by_node[1]
+    """Fill `whole` and the two arrays after it."""
+    by_node, by_edge = np.empty(len(layout.elevation_m)), np.empty(len(layout.resistance) + len(draws.split))
+    _flows(layout, draws, solved, whole, by_node, by_edge)
+    # NumPy's logarithm and exponential run on the vector unit, which a power does not.
+    loss_m = np.log(np.abs(whole.flow_m3s) + _LEAST_M3S)
+    loss_m *= np.float32(layout.exponent - 1)
+    np.exp(loss_m, out=loss_m)
+    loss_m *= whole.flow_m3s
+    loss_m *= layout.resistance
+    _pressures(layout, draws, solved.pressure_m, loss_m, whole.pressure_m, by_node, by_edge)
+    _deliveries(layout, draws, whole.pressure_m, consumed_m3s, unmet_m3s)
+
+
+@kernel
+def _flows(
+    layout: Layout, draws: Draws, solved: Solution, whole: Solution, load: np.ndarray, flow: np.ndarray
+) -> None:
+    kind, start, node, end, first, second, first_sign, second_sign = layout.steps
+    split, made = draws.split, flow[len(layout.resistance) :]
     for p in range(len(draws.row)):
-        flow, outflow, row = whole.flow_m3s[p], whole.outflow_m3s[p], draws.row[p]
-        for node in range(len(load)):
-            load[node] = (draws.net_m3s[row, node] + draws.hydrants_m3s[node]) * draws.reached[node]
-            outflow[node] = load[node]
-        for place, link in enumerate(layout.links):
-            flow[link] = solved.flow_m3s[p, place]
-        for place, node in enumerate(layout.nodes):
-            head[node] = solved.pressure_m[p, place] + layout.elevation_m[node]
-
-        link, sign, previous, node_at = layout.branches
-        for i in range(len(link)):
-            flow[link[i]] = sign[i] * load[node_at[i]]
-            load[previous[i]] += load[node_at[i]]
-        for chain in range(len(layout.merged)):
-            _along_chain(layout, chain, draws.share, flow, load, head, by_link)
-        for i in range(len(link) - 1, -1, -1):
-            head[node_at[i]] = head[previous[i]] - _loss_m(layout, link[i], load[node_at[i]], by_link)
-
+        outflow, net_m3s = whole.outflow_m3s[p], draws.net_m3s[draws.row[p]]
+        for n in range(len(load)):
+            outflow[n] = load[n] = (net_m3s[n] + draws.hydrants_m3s[n]) * draws.reached[n]
+        for i in range(len(kind)):
+            if kind[i] != PARALLEL:
+                own = load[node[i]]
+                load[start[i]] += (1 - split[i]) * own
+                load[end[i]] += split[i] * own
         for place in range(layout.junction_count):  # emitters and leaks
             outflow[layout.nodes[place]] += solved.outflow_m3s[p, place] - load[layout.nodes[place]]
-        for node in range(len(load)):
-            pressure_m = head[node] - layout.elevation_m[node] if draws.reached[node] else _DRY_M
-            wanted, supplied = draws.consumers_m3s[row, node], _supplied_share(layout, pressure_m)
-            whole.pressure_m[p, node] = pressure_m
-            consumed_m3s[p, node], unmet_m3s[p, node] = wanted * supplied, wanted * (1 - supplied)
+
+        for place in range(len(layout.edges)):
+            flow[layout.edges[place]] = solved.flow_m3s[p, place]
+        for i in range(len(kind) - 1, -1, -1):
+            if kind[i] == TRIM:
+                flow[first[i]] = first_sign[i] * load[node[i]]
+            elif kind[i] == SERIES:
+                flow[first[i]] = first_sign[i] * (made[i] + (1 - split[i]) * load[node[i]])
+                flow[second[i]] = second_sign[i] * (made[i] - split[i] * load[node[i]])
+            else:
+                flow[first[i]] = first_sign[i] * (1 - split[i]) * made[i]
+                flow[second[i]] = second_sign[i] * split[i] * made[i]
+        for link in range(len(layout.resistance)):
+            whole.flow_m3s[p, link] = flow[link]
 
 
-@inlined
-def _along_chain(
+@kernel
+def _pressures(
     layout: Layout,
-    chain: int,
-    share: np.ndarray,
-    flow: np.ndarray,
-    load: np.ndarray,
+    draws: Draws,
+    solved_m: np.ndarray,
+    loss_m: np.ndarray,
+    pressure_m: np.ndarray,
     head: np.ndarray,
-    by_link: np.ndarray,
+    loss: np.ndarray,
 ) -> None:
-    link, sign, previous, node_at = layout.series
-    first, last = layout.first[chain], layout.first[chain + 1] - 1
-    start, end = previous[first], node_at[last]
-    m3s, lost_m = np.float64(flow[layout.merged[chain]]), 0.0
-    for i in range(first, last):
-        from_end = share[node_at[i]] * load[node_at[i]]
-        m3s += load[node_at[i]] - from_end
-        load[start] += load[node_at[i]] - from_end
-        load[end] += from_end
-    for i in range(first, last + 1):
-        flow[link[i]] = sign[i] * m3s
-        lost_m += _loss_m(layout, link[i], m3s, by_link)
-        if i < last:
-            head[node_at[i]] = head[start] - lost_m
-            m3s -= load[node_at[i]]
-    # What the losses leave unexplained is spread as the demand is: beyond a closure, that is all of it.
-    gap_m = head[end] - (head[start] - lost_m)
-    for i in range(first, last):
-        head[node_at[i]] += share[node_at[i]] * gap_m
+    kind, start, node, end, first, second, first_sign, second_sign = layout.steps
+    split, made = draws.split, loss[len(layout.resistance) :]
+    for p in range(len(loss_m)):
+        for link in range(len(layout.resistance)):
+            loss[link] = loss_m[p, link]
+        for i in range(len(kind)):
+            one, other = first_sign[i] * loss[first[i]], second_sign[i] * loss[second[i]]
+            made[i] = one + other if kind[i] == SERIES else one + split[i] * (other - one)
+
+        for place in range(len(layout.nodes)):
+            head[layout.nodes[place]] = solved_m[p, place] + layout.elevation_m[layout.nodes[place]]
+        for i in range(len(kind) - 1, -1, -1):
+            if kind[i] != PARALLEL:
+                # What the losses leave unexplained is split as the demand is: past a closure, all of it.
+                gap_m = head[end[i]] - head[start[i]] + made[i] if kind[i] == SERIES else 0.0
+                head[node[i]] = head[start[i]] - first_sign[i] * loss[first[i]] + split[i] * gap_m
+        for n in range(len(head)):
+            pressure_m[p, n] = head[n] - layout.elevation_m[n] if draws.reached[n] else _DRY_M
 
 
-@inlined
-def _loss_m(layout: Layout, link: int, m3s: float, last: np.ndarray) -> float:
-    """A branch's flow changes only with the patterns, so the last power taken is kept."""
-    if m3s != last[0, link]:
-        loss_m = layout.resistance[link] * np.float32(abs(m3s)) ** np.float32(layout.exponent)
-        last[0, link], last[1, link] = m3s, np.copysign(loss_m, m3s)
-    return last[1, link]
+@kernel
+def _deliveries(
+    layout: Layout, draws: Draws, pressure_m: np.ndarray, consumed_m3s: np.ndarray, unmet_m3s: np.ndarray
+) -> None:
+    for p in range(len(pressure_m)):
+        for node in range(len(layout.elevation_m)):
+            wanted = draws.consumers_m3s[draws.row[p], node]
+            supplied = _supplied_share(layout, pressure_m[p, node])
+            consumed_m3s[p, node], unmet_m3s[p, node] = wanted * supplied, wanted * (1 - supplied)
 
 
 @inlined

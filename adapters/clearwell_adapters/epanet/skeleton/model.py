@@ -19,10 +19,11 @@ from clearwell_adapters.epanet.open_model import OpenModel, Order
 from clearwell_adapters.epanet.operation import CLOSED
 from clearwell_adapters.epanet.skeleton.demands import DemandAllocation
 from clearwell_adapters.epanet.skeleton.expansion import Draws, Layout, Solution, expand
-from clearwell_adapters.epanet.skeleton.graph import Skeleton, Supply, skeletonise, supply
+from clearwell_adapters.epanet.skeleton.graph import Skeleton, skeletonise
 from clearwell_adapters.epanet.skeleton.hourly import join_into_hours
 from clearwell_adapters.epanet.skeleton.resistance import Resistance, read_resistance
-from clearwell_adapters.epanet.skeleton.text import essentials, merged_links, skeleton_text
+from clearwell_adapters.epanet.skeleton.supply import Supply, supply
+from clearwell_adapters.epanet.skeleton.text import MergedPipes, essentials, skeleton_text
 from clearwell_adapters.epanet.topology import read_demands
 from clearwell_adapters.epanet.tuning import SKELETON_STEP_S
 
@@ -38,23 +39,23 @@ class _Interval(NamedTuple):
 def open_skeleton(whole: OpenModel, most_share: float) -> "SkeletonModel | None":
     """None if it would keep more than this share of the nodes, or EPANET refuses it."""
     project, network = whole._project, whole.network
-    resistance = read_resistance(project, network)
-    skeleton = skeletonise(network, resistance.total, *essentials(project, network))
+    skeleton = skeletonise(network, *essentials(project, network))
     if len(skeleton.kept_nodes) > most_share * network.node_count:
         return None
     try:
-        return SkeletonModel(whole, skeleton, resistance)
+        return SkeletonModel(whole, skeleton, read_resistance(project, network))
     except InputError:
         return None
 
 
 class SkeletonModel(OpenModel):
-    """One skeleton serves every plan: to close a removed pipe or open a hydrant is to move demand."""
+    """One skeleton serves every plan: a hydrant adds demand, and a closure moves it and lengthens a pipe."""
 
     def __init__(self, whole: OpenModel, skeleton: Skeleton, resistance: Resistance) -> None:
         network, project, settings = whole.network, whole._project, whole.settings
         self._skeleton, self._allocation = skeleton, DemandAllocation(project, whole._categories, skeleton)
-        text = skeleton_text(project, network, skeleton, resistance, self._allocation.categories)
+        self._resistance, self._merged = resistance, MergedPipes(project, skeleton, resistance)
+        text = skeleton_text(project, network, skeleton, self._merged, self._allocation.categories)
         super().__init__(text, settings, f"the skeleton of {whole.name}")
         self.set_pressure_driven(False)
         join_into_hours(self._project)
@@ -66,21 +67,24 @@ class SkeletonModel(OpenModel):
 
         nodes = np.array([network.node_index[name] for name in self.network.node_ids])
         links = np.array([network.link_index[name] for name in self.network.link_ids])
-        merged = merged_links(skeleton, resistance)
+        edges = np.arange(network.link_count)
+        edges[self._merged.links] = self._merged.edges
         self._layout = Layout(
-            *(skeleton.branches, skeleton.series, skeleton.first, nodes, links, merged),
-            *(len(self.network.junctions), network.elevation_m, resistance.total, resistance.exponent),
+            *(skeleton.steps, nodes.astype(np.uint32), edges[links].astype(np.uint32)),
+            *(len(self.network.junctions), network.elevation_m),
+            *(resistance.total.astype(np.float32), resistance.exponent),
             *(settings.no_supply_pressure_m, settings.full_supply_pressure_m, settings.pressure_exponent),
         )
         self._own_node = {node: place for place, node in enumerate(nodes.tolist())}
         self._own_link = {link: place for place, link in enumerate(links.tolist())}
-        self._is_removed = np.zeros(network.link_count, bool)
-        self._is_removed[np.r_[skeleton.branches.link, skeleton.series.link]] = True
+        self._links, self._is_removed = links, skeleton.is_removed
+        self._lengths = np.zeros(len(self._merged.links))  # as they have been set
+        self._closed_merged: list[int] = []
         read = {(nodes[each.node - 1], each.pattern): each for each in read_demands(self._project)}
         self._slots = [read[each][:2] for each in self._allocation.categories]
         self._bases, self._factors, self._demand = np.ones(len(read)), np.ones(network.node_count), 1.0
         self._closed: set[int] | None = None  # the removed pipes for which the demands are allocated
-        self._supply = supply(skeleton, ())
+        self._supply = supply(skeleton, resistance)
         self._closed_at_start: set[int] = set()
         self._intervals: list[_Interval] = []
 
@@ -100,7 +104,7 @@ class SkeletonModel(OpenModel):
         self._closed_at_start = set(
             np.flatnonzero(self._is_removed & (start.link_setting == CLOSED)).tolist()
         )
-        links = self._layout.links
+        links = self._links
         own = np.where(self._is_removed[links], np.nan, start.link_setting[links])
         run = self.simulate(replace(start, link_setting=own), end_s, actions)
         setting = start.link_setting.copy()
@@ -116,7 +120,7 @@ class SkeletonModel(OpenModel):
         self._intervals.append(_Interval(now_s, self._supply, hydrants))
 
         forced = {link: state for link, state in forced.items() if not self._is_removed[link]}
-        forced |= {self._layout.merged[chain]: CLOSED for chain in self._supply.closed_chains}
+        forced |= dict.fromkeys(self._closed_merged, CLOSED)
         drawn = dict[int, float]()
         for node, m3s in hydrants.items():
             share, m3s = self._supply.share[node], m3s * self._supply.reached[node] / self._demand
@@ -129,11 +133,16 @@ class SkeletonModel(OpenModel):
     def _allocate(self, closed: set[int]) -> None:
         if closed == self._closed:
             return
-        self._closed, self._supply = closed, supply(self._skeleton, closed)
+        self._closed, self._supply = closed, supply(self._skeleton, self._resistance, closed)
         bases = self._allocation.bases(self._supply, self._factors)
         for slot in np.flatnonzero(bases != self._bases).tolist():
             self._project.set_demand(*self._slots[slot], bases[slot])
         self._bases = bases
+        links, lengths = self._merged.links, self._merged.lengths(self._supply)
+        self._closed_merged = links[np.isinf(lengths)].tolist()
+        for at in np.flatnonzero(np.isfinite(lengths) & (lengths != self._lengths)).tolist():
+            self._lengths[at] = lengths[at]
+            self._project.set_link_value(self._own_link[links[at]] + 1, codes.LENGTH, lengths[at])
 
     def _expanded(self, run: Hydraulics, end: HydraulicState) -> Hydraulics:
         starts_s, nodes, links = run.times_s[:-1], len(self._factors), len(self._is_removed)
@@ -143,15 +152,17 @@ class SkeletonModel(OpenModel):
         )
         flow = np.empty((len(row), links), np.float32)
         outflow, pressure, consumed, unmet = np.empty((4, len(row), nodes), np.float32)
-        flushed, scratch = np.zeros(len(row)), (np.zeros((2, nodes)), np.zeros((2, links)))
+        flushed = np.zeros(len(row))
         firsts = starts_s.searchsorted([interval.start_s for interval in self._intervals]).tolist()
         for interval, edges in zip(self._intervals, pairwise([*firsts, len(row)]), strict=True):
             at, hydrants = slice(*edges), np.zeros(nodes)
             hydrants[list(interval.hydrants_m3s)] = list(interval.hydrants_m3s.values())
             flushed[at] = hydrants[interval.supply.reached].sum()
-            draws = Draws(row[at], demands[0], demands[1], hydrants, *interval.supply[:2])
+            draws = Draws(
+                row[at], demands[0], demands[1], hydrants, interval.supply.split, interval.supply.reached
+            )
             solved = Solution(run.flow_m3s[at], run.outflow_m3s[at], run.pressure_m[at])
             whole = Solution(flow[at], outflow[at], pressure[at])
-            expand(self._layout, draws, solved, whole, consumed[at], unmet[at], *scratch)
+            expand(self._layout, draws, solved, whole, consumed[at], unmet[at])
         arrays = flow, outflow, consumed, unmet, flushed, pressure
         return ReducedHydraulics(run.times_s, *arrays, run.start_tank_volume_m3, end, run.converged)

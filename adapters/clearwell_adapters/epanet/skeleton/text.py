@@ -7,8 +7,9 @@ import numpy as np
 from clearwell.network.model import LinkKind, Network, NodeKind
 from clearwell_adapters.epanet import codes
 from clearwell_adapters.epanet.inp import quoted, read_lines
-from clearwell_adapters.epanet.skeleton.graph import Skeleton
+from clearwell_adapters.epanet.skeleton.graph import SERIES, Skeleton
 from clearwell_adapters.epanet.skeleton.resistance import Resistance
+from clearwell_adapters.epanet.skeleton.supply import Supply, supply
 from clearwell_adapters.epanet.toolkit import Project
 from clearwell_adapters.epanet.tuning import SKELETON_ACCURACY, SKELETON_TRIALS
 
@@ -32,23 +33,37 @@ def essentials(project: Project, network: Network) -> tuple[set[int], set[int]]:
     return set(np.flatnonzero(nodes | stores).tolist()), set(np.flatnonzero(links).tolist())
 
 
-def merged_links(skeleton: Skeleton, resistance: Resistance) -> np.ndarray:
-    """Of each chain, the pipe with the most friction. It stands for them all."""
-    chains = (skeleton.chain(number).link for number in range(len(skeleton.first) - 1))
-    return np.array([links[resistance.friction[links].argmax()] for links in chains], np.int64)
+class MergedPipes:
+    """Equivalent pipes: for each merged edge, one of its own at the length that gives its resistance."""
+
+    def __init__(self, project: Project, skeleton: Skeleton, resistance: Resistance) -> None:
+        steps, usual = skeleton.steps, supply(skeleton, resistance)
+        self.edges = len(skeleton.is_removed) + skeleton.merged
+        # The stand-in comes from the edge that loses more of the head, or carries more of the flow.
+        leading = np.where((usual.split > 0.5) == (steps.kind == SERIES), steps.first, steps.second)
+        links = list(range(len(skeleton.is_removed)))
+        for edge in leading.tolist():
+            links.append(links[edge])
+        self.links = np.array(links)[self.edges]
+        self._per_resistance = project.link_values(codes.LENGTH)[self.links] / resistance.friction[self.links]
+        self.usual_lengths = self.lengths(usual)
+
+    def lengths(self, found: Supply) -> np.ndarray:
+        """In the model's unit; infinite for one that is closed."""
+        return self._per_resistance * found.resistance[self.edges]
 
 
 def skeleton_text(
     project: Project,
     network: Network,
     skeleton: Skeleton,
-    resistance: Resistance,
+    pipes: MergedPipes,
     demands: Iterable[tuple[int, int]],
 ) -> str:
     """Each of `demands`, a node from 0 and a pattern, gets a category whose size is still to be set."""
     nodes = {network.node_ids[node] for node in skeleton.kept_nodes}
-    removed = {network.link_ids[link] for link in (*skeleton.branches.link, *skeleton.series.link)}
-    merged = dict(_merged_pipes(project, network, skeleton, resistance))
+    removed = {network.link_ids[link] for link in np.flatnonzero(skeleton.is_removed)}
+    merged = dict(_merged_lines(project, network, skeleton, pipes))
     lines = []
     for section, words, text in read_lines(project.text):
         if not words or section in _COPIED:
@@ -68,13 +83,11 @@ def skeleton_text(
     return "\n".join([*lines, "[OPTIONS]", f"Accuracy {accuracy}", f"Trials {trials:g}", "[END]", ""])
 
 
-def _merged_pipes(
-    project: Project, network: Network, skeleton: Skeleton, resistance: Resistance
+def _merged_lines(
+    project: Project, network: Network, skeleton: Skeleton, pipes: MergedPipes
 ) -> Iterator[tuple[str, str]]:
-    """Equivalent pipes: each is as long as it takes to have its whole chain's resistance."""
-    length, diameter, roughness = map(project.link_values, (codes.LENGTH, codes.DIAMETER, codes.ROUGHNESS))
-    for number, link in enumerate(merged_links(skeleton, resistance)):
-        chain, name = skeleton.chain(number), network.link_ids[link]
-        names = name, network.node_ids[chain.previous[0]], network.node_ids[chain.node[-1]]
-        longer = length[link] * resistance.total[chain.link].sum() / resistance.friction[link]
-        yield name, f"{' '.join(map(quoted, names))} {longer:.9g} {diameter[link]:.9g} {roughness[link]:.9g}"
+    diameter, roughness = map(project.link_values, (codes.DIAMETER, codes.ROUGHNESS))
+    for step, link, length in zip(skeleton.merged, pipes.links, pipes.usual_lengths, strict=True):
+        ends = (network.node_ids[each[step]] for each in (skeleton.steps.start, skeleton.steps.end))
+        names = " ".join(map(quoted, (network.link_ids[link], *ends)))
+        yield network.link_ids[link], f"{names} {length:.9g} {diameter[link]:.9g} {roughness[link]:.9g}"

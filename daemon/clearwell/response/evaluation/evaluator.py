@@ -215,10 +215,8 @@ class Problem:
         on_skeleton = self.incident.reduced is not None
         nominal = self.constraints_from(runs[1.0], self.constraints(True) if on_skeleton else None)
         found = {1.0: nominal} | {d: self.constraints_from(runs[d], nominal) for d in self.margin_demands}
-        for demand, constraints in found.items() if on_skeleton else ():
-            constraints.allow_higher_peaks(
-                tuning.HIGH_DEMAND_PEAK_SLACK_M if demand > 1 else tuning.PEAK_SLACK_M
-            )
+        for constraints in found.values() if on_skeleton else ():
+            constraints.allow_higher_peaks(tuning.PEAK_SLACK_M)
         return found
 
     def _margin_violation(self, actions: Actions, demand: float, fine: bool) -> Violation:
