@@ -56,7 +56,8 @@ class PlumeTransport:
             volume_m3=network.link_volume_m3.astype(np.float64),
         )
         self._ring = np.empty((network.link_count, RING, 2))
-        self._scratch = np.empty((2, network.node_count), np.int32)
+        self._ends = np.c_[network.link_start, network.link_end].astype(np.uint32)
+        self._scratch = np.empty((4, max(network.node_count, network.link_count)), np.uint32)
         self._orders: WeakKeyDictionary[Hydraulics, kernel.Order] = WeakKeyDictionary()
         self._block = np.empty((2, BLOCK))
 
@@ -110,5 +111,5 @@ class PlumeTransport:
             periods = len(hydraulics.flow_m3s)
             nodes = np.empty((periods, self.network.node_count), np.uint32)
             self._orders[hydraulics] = kernel.Order(nodes, np.empty(periods, bool))
-            kernel.sort_downstream(self._graph, hydraulics.flow_m3s, self._orders[hydraulics], self._scratch)
+            kernel.sort_downstream(self._ends, hydraulics.flow_m3s, self._orders[hydraulics], self._scratch)
         return self._orders[hydraulics]

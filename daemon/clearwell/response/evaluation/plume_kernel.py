@@ -40,9 +40,10 @@ class Order(NamedTuple):
 
 
 @kernel
-def sort_downstream(graph: Graph, flow_m3s: np.ndarray, order: Order, scratch: np.ndarray) -> None:
+def sort_downstream(ends: np.ndarray, flow_m3s: np.ndarray, order: Order, scratch: np.ndarray) -> None:
+    """`ends` is (links, 2). `scratch` has four unsigned rows, long enough for the nodes and for the links."""
     for p in range(len(flow_m3s)):
-        order.circular[p] = _sort_period(graph, flow_m3s[p], order.nodes[p], scratch[0])
+        order.circular[p] = _sort_period(ends, flow_m3s[p], order.nodes[p], scratch)
 
 
 @kernel
@@ -63,8 +64,8 @@ def advect(
 ) -> None:
     """Advance `parcels`, `tank_m3` and `node_mg_l` over `times_s`, and fill the zeroed `quality`.
 
-    `sources` has rows of (node, start, end, rate, paced). Tanks mix completely. `scratch` is (2, nodes) and
-    `block` is (2, BLOCK).
+    `sources` has rows of (node, start, end, rate, paced). Tanks mix completely. `scratch` is as for
+    `sort_downstream`, and `block` is (2, BLOCK).
     """
     kind, first, link, neighbour, sign, volume_m3 = graph
     held = parcels.held
@@ -134,31 +135,38 @@ def advect(
 
 
 @inlined
-def _sort_period(graph: Graph, flow_m3s: np.ndarray, order: np.ndarray, waiting: np.ndarray) -> bool:
-    """Fill `order`, and say whether any water runs in a circle."""
-    _, first, link, neighbour, sign, _ = graph
+def _sort_period(ends: np.ndarray, flow_m3s: np.ndarray, order: np.ndarray, scratch: np.ndarray) -> bool:
+    """Fill `order` by Kahn's algorithm, and say whether any water runs in a circle.
+
+    Directions of flow defeat branch prediction, so each node's outlets are first put in a linked list.
+    """
+    waiting, outlet, following, target = scratch[0], scratch[1], scratch[2], scratch[3]
+    links = len(flow_m3s)
+    for node in range(len(order)):
+        waiting[node], outlet[node] = 0, links
+    for k in range(links):
+        if abs(flow_m3s[k]) > STAGNANT_M3S:
+            node, target[k] = ends[k, np.uint8(flow_m3s[k] < 0)], ends[k, np.uint8(flow_m3s[k] > 0)]
+            waiting[target[k]] += 1
+            following[k], outlet[node] = outlet[node], k
     found = 0
     for node in range(len(order)):
-        waiting[node] = 0
-        for at in range(first[node], first[node + 1]):
-            waiting[node] += flow_m3s[link[at]] * sign[at] < -STAGNANT_M3S
-        if waiting[node] == 0:
-            order[found] = node
-            found += 1
+        order[found] = node
+        found += waiting[node] == 0
     unsorted, circular = 0, False
     for done in range(len(order)):
         if done == found:  # cut the circle anywhere
-            while waiting[unsorted] <= 0:
+            while waiting[unsorted] == 0:
                 unsorted += 1
             waiting[unsorted], order[found], circular = 0, unsorted, True
             found += 1
-        node = order[done]
-        for at in range(first[node], first[node + 1]):
-            if flow_m3s[link[at]] * sign[at] > STAGNANT_M3S:
-                waiting[neighbour[at]] -= 1
-                if waiting[neighbour[at]] == 0:
-                    order[found] = neighbour[at]
-                    found += 1
+        k = outlet[order[done]]
+        while k != links:
+            if waiting[target[k]]:
+                waiting[target[k]] -= 1
+                order[found] = target[k]
+                found += waiting[target[k]] == 0
+            k = following[k]
     return circular
 
 
