@@ -66,6 +66,15 @@ def test_hydrants_that_are_safe_only_for_a_while_open_together_for_that_long(mon
     assert grid[:, 0].tolist() == together.tolist() and together.sum() > 10 and not grid[:, 1:].any()
 
 
+def test_hydrants_that_were_cut_short_are_prolonged_in_groups(monkeypatch):
+    case = problem(situation("120", now=14), benchmark(valves=[], pumps=[]))
+    first_ends_s = case.timetable.edges_s[1]
+    monkeypatch.setattr(
+        case, "check_margins", lambda plan, **_: Violation(sum(a.end_s > first_ends_s for a in plan) > 8)
+    )
+    assert 5 <= descended(case, evaluations(5))[-1].grid[:, 1:].any(axis=1).sum() <= 8
+
+
 def test_the_search_goes_on_when_no_action_fails_its_margins(monkeypatch):
     case = problem(situation("120", now=14), benchmark())
     monkeypatch.setattr(case, "check_margins", lambda plan, **_: Violation(not plan))

@@ -75,7 +75,7 @@ class LocalSearch:
         tried_at = np.full(moves.shape, math.inf)  # the cost of the plan from which each move was last tried
         weights = self._random.lognormal(0, self._noise, moves.shape)
         weights[list(held)] = 0
-        screened_at = math.inf
+        screened_at, grouped = math.inf, set[int]()
         while self._budget.affords():
             here = trail[-1]
             if screened_at - here.cost > SEARCH.rescreening_gain:
@@ -83,7 +83,7 @@ class LocalSearch:
                     screening or screen_devices(self._problem, self._actions(here.grid)), here.cost
                 )
                 screening, screened_at = None, here.cost
-                self._open_hydrants(trail)
+                self._open_hydrants(trail, grouped)
                 continue
             # A move is worth trying again as far as the plan has changed since.
             staleness = np.minimum((tried_at - here.cost) / SEARCH.stale_gain, 1)
@@ -122,14 +122,17 @@ class LocalSearch:
                 self._safe[key] = not any(problem.check_margins(actions, workers=self._workers))
         return self._safe[key]
 
-    def _open_hydrants(self, trail: list[Found]) -> None:
-        """Hydrants hardly interact, so they are tried all afresh, or else in groups that halve or double."""
+    def _open_hydrants(self, trail: list[Found], grouped: set[int]) -> None:
+        """Hydrants hardly interact, so they are tried all afresh, for as long as is safe.
+
+        Those left shut or cut short are then tried in groups that halve or double, unless already `grouped`.
+        """
         moves, useful = self._moves, self._moves.useful_hydrants()
         is_hydrant = self._problem.timetable.is_hydrant
         afresh = moves.flushing(trail[-1].grid * ~is_hydrant[:, None], useful)
-        if self._take_first_safe(trail, moves.ended_sooner(afresh, is_hydrant)):
-            return
-        rest = [row for row in useful if not trail[-1].grid[row].any()]
+        self._take_first_safe(trail, moves.ended_sooner(afresh, is_hydrant))
+        rest = [row for row in useful if row not in grouped and (afresh[row] > trail[-1].grid[row]).any()]
+        grouped.update(rest)
         size, failures = len(rest) // 2, 0
         while rest and size and failures < SEARCH.most_failed_hydrants:
             size = min(size, len(rest))
