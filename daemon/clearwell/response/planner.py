@@ -140,8 +140,8 @@ class Cycle:
 
         fine = self.budget.spent >= tuning.FINE_PRUNING_FROM
         for actions in map(timetable.actions, _fallbacks(grids, self.is_late)):
-            # The fine step is where a plan from the search is likeliest to fail.
-            cost = problem.evaluate(actions, fine=True, cutoff=-math.inf).cost
+            # A plan is likeliest to fail at the fine step, but in a city that run is too dear to repeat.
+            cost = problem.evaluate(actions, fine=not problem.incident.reduced, cutoff=-math.inf).cost
             if math.isinf(cost):
                 continue
             if cost >= cutoff + problem.effort_price(actions) / 2:  # more than pruning will win back

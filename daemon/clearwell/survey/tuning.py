@@ -22,4 +22,4 @@ HEADROOM_BAR = 0.5  # the upper limit is this far above the highest normal press
 LOW_PRESSURE_ROOM = 0.7  # the lower limit is at most this share of the lowest
 LEAST_USEFUL_M = 2.0  # a model with less than this is at fault, and no limit is lowered to suit it
 NODES_A_SECOND, LEAST_PLAN_S, MOST_PLAN_S = 70, 1.5, 90  # the time for a first plan
-CITY_SEARCH_S, VERIFIED_NODES_A_SECOND = 9, 700  # the same on a skeleton: to search, and to verify
+CITY_SEARCH_S, VERIFIED_NODES_A_SECOND = 15, 1300  # the same on a skeleton: to search, and to verify
