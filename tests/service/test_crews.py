@@ -138,6 +138,40 @@ def test_a_late_crew_is_planned_around_and_its_device_stays_in_service(told_by):
     ]
 
 
+def test_a_visit_that_its_device_has_just_reported_can_still_be_ticked_off():
+    field = Field()
+    field.until(35)
+    field.report("116", 0)
+    sheet, reply = field.sheet(1), field.visit(V116, state="closed")
+    assert reply["accepted"] and reply["reason"] == "crew 1 has closed valve 116, as the device has said"
+    assert field.sheet(1) == sheet
+    assert not field.visit(V116, state="closed", outcome="failed")["accepted"]
+
+
+def test_a_crew_that_was_ticked_off_too_soon_is_late_and_still_reopens_its_valve():
+    field = Field()
+    field.until(20)
+    field.visit(V116)
+    field.until(35)
+    field.report("116", 1)
+    assert field.sheet(1)[0] == ("116", "closed", 50, "late") and field.device(V116) == ("normal", True)
+    field.until(40)
+    field.report("116", 0)
+    field.keep()
+    assert field.device(V116) == ("closed", True) and field.last("crews")["left"] == []
+    assert ("116", "normal", 300, "planned") in field.sheet(1)
+
+
+def test_a_valve_that_bore_out_its_tick_and_then_reopens_is_stuck():
+    field = Field()
+    field.until(30)
+    field.visit(V116)
+    field.report("116", 0)
+    field.until(60)
+    field.report("116", 1)
+    assert field.device(V116) == ("normal", False)
+
+
 def test_a_report_that_is_on_time_changes_nothing_and_a_confirmed_valve_that_reopens_is_stuck():
     field = Field()
     field.until(30)

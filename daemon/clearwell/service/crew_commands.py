@@ -72,7 +72,10 @@ class CrewCommands:
             or not (visit or is_left)
             or command.state not in (None, state or "normal")
         ):
-            raise InputError(f"no crew has such a visit to {name} before it")
+            stop = self._plans.roster.recorded(key, command.state)
+            if stop and command.outcome == "done":  # the device's own report often comes first
+                return f"crew {stop.visit.crew} has {_done(stop.visit.state, name)}, as {stop.by} has said"
+            raise InputError(f"no crew has such a visit to {name} still to make")
         if visit:
             self._plans.roster.note_made(visit, command.author)
         if state:

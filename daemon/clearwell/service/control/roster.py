@@ -32,6 +32,7 @@ class Stop(BaseModel):
     status: Literal["planned", "late", "presumed", "done", "failed"] = "planned"
     by: str | None = None  # whose word the status rests on
     due_s: int | None = None  # when a late one should have been made
+    only_ticked_off: bool = False  # the device has not borne it out, and may yet say otherwise
 
     @property
     def is_open(self) -> bool:
@@ -115,15 +116,18 @@ class Roster:
     def hear(self, key: DeviceKey, state: DeviceState, time_s: int) -> bool:
         """A device's report. True if a visit accounts for it, so that it says nothing against the device."""
         now_s, said = self._clock.now_s, None if (key[0], state) in NORMAL else state
-        presumed, ahead = self._presumed(key), self._next(key)
+        last, ahead = self._last(key), self._next(key)
+        unconfirmed = last if last and (last.status == "presumed" or last.only_ticked_off) else None
         # An open valve is no news of a put-back for which nobody has set off.
         if ahead and ahead.visit.state == said and (said or ahead.visit.leave_s < time_s):
             self._make(ahead, min(time_s, now_s), "the device")
-        elif presumed and presumed.visit.state == said:
-            self._make(presumed, presumed.visit.done_s, "the device")
-        elif presumed:
-            if time_s >= presumed.visit.done_s + self._grace_s:
-                self._delay(presumed, now_s + tuning.LEAST_WAIT_S, "the device")
+        elif unconfirmed and unconfirmed.visit.state == said:
+            if unconfirmed.status == "presumed":
+                self._make(unconfirmed, unconfirmed.visit.done_s, "the device")
+            unconfirmed.only_ticked_off = False
+        elif unconfirmed:
+            if time_s >= unconfirmed.visit.done_s + self._grace_s:
+                self._delay(unconfirmed, now_s + tuning.LEAST_WAIT_S, "the device")
         else:
             return False
         self.publish()
@@ -131,14 +135,21 @@ class Roster:
 
     def awaited(self, key: DeviceKey, state: str | None) -> Stop | None:
         """The visit to a device that an operator speaks of. Without a state, the last one set off for."""
-        presumed, ahead = self._presumed(key), self._next(key)
+        last, ahead = self._last(key), self._next(key)
+        presumed = last if last and last.status == "presumed" else None
         if state:
             return next((s for s in (presumed, ahead) if s and (s.visit.state or "normal") == state), None)
         return ahead if ahead and ahead.visit.leave_s < self._clock.now_s else presumed or ahead
 
+    def recorded(self, key: DeviceKey, state: str | None) -> Stop | None:
+        """The last visit to a device, if it is known to be made and left the device in this state."""
+        last = self._last(key)
+        return last if last and last.status == "done" and (last.visit.state or "normal") == state else None
+
     def tick_off(self, stop: Stop, by: str) -> None:
         """A word that comes after the visit's time does not say that it was late."""
         self._make(stop, min(stop.visit.done_s, self._clock.now_s), by)
+        stop.only_ticked_off = True
 
     def note_made(self, visit: Visit, by: str) -> None:
         """A visit that was only advised, or from which the crew was recalled too late."""
@@ -202,9 +213,8 @@ class Roster:
         self._stops = [Stop.model_validate(each) for each in data["stops"]]
         self._recalled = {each["crew"]: Visit(**each) for each in data["recalled"]}
 
-    def _presumed(self, key: DeviceKey) -> Stop | None:
-        passed = [stop for stop in self._stops if key_of(stop.visit) == key and not stop.is_open]
-        return passed[-1] if passed and passed[-1].status == "presumed" else None
+    def _last(self, key: DeviceKey) -> Stop | None:
+        return next((s for s in reversed(self._stops) if key_of(s.visit) == key and not s.is_open), None)
 
     def _next(self, key: DeviceKey) -> Stop | None:
         return next((stop for stop in self._stops if key_of(stop.visit) == key and stop.is_open), None)
@@ -216,7 +226,7 @@ class Roster:
 
     def _delay(self, late: Stop, done_s: int, by: str | None) -> None:
         """The crew's later visits wait, and so do other crews' to the same device."""
-        is_news, late.status, late.by = late.status != "late", "late", by
+        is_news, late.status, late.by, late.only_ticked_off = late.status != "late", "late", by, False
         late.due_s = late.due_s or late.visit.done_s
         self._retime(late, late.visit._replace(done_s=on_step(done_s)))
         free_s: dict[int, int] = {}
