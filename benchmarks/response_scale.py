@@ -60,7 +60,7 @@ NETWORKS = {  # file, sensors, deadline in seconds, seeds
     "Net6": ("wntr:Net6.inp", "20", 120, range(1)),
     "BWSN_Network_2": ("epyt:asce-tf-wdst/BWSN_Network_2.inp", "20", 120, range(1)),
 }
-CITIES, PEER_SEEDS, MOST_GB = ("Net6", "BWSN_Network_2"), (61, 62, 63, 64), 4
+CITIES, PEER_SEEDS, MOST_GB = ("Net6", "BWSN_Network_2"), (71, 72, 73, 74), 4
 SCREENING_STEP_S = 900
 ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1"}  # for both: on a busy machine, waiting threads would count as work
 HERE = Path(__file__).resolve().parent

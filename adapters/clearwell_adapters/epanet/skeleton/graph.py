@@ -5,6 +5,7 @@ An edge is a pipe, numbered as its link is, or what a step makes of two edges: t
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator
+from itertools import chain, product
 from typing import NamedTuple
 
 import numpy as np
@@ -53,34 +54,34 @@ class _Step(NamedTuple):
 def skeletonise(network: Network, nodes: Collection[int], links: Collection[int]) -> Skeleton:
     """These nodes and links are kept as they are. They must include all but junctions and plain pipes."""
     kept = {*nodes, *network.link_start[list(links)].tolist(), *network.link_end[list(links)].tolist()}
-    around: list[dict[int, int]] = [{} for _ in range(network.node_count)]  # by edge, the node at its far end
-    starts = network.link_start.tolist()  # by edge
-    for link, (a, b) in enumerate(zip(starts, network.link_end.tolist(), strict=True)):
-        if link not in links:
-            around[a][link], around[b][link] = b, a
-
-    steps: list[_Step] = []
-    done = -1
-    while done < len(steps):
-        done = len(steps)
-        for find in (_branches, _in_series, _in_parallel):
-            for step in find(around, kept):
-                for edge in {step.first, step.second}:
-                    for node in {step.start, step.node, step.end}:
-                        around[node].pop(edge, None)
-                if step.kind != TRIM:
-                    around[step.start][len(starts)], around[step.end][len(starts)] = step.end, step.start
-                steps.append(step)
-                starts.append(step.start)
-
+    steps = _reduce(network, kept, set(links))
     kind, start, node, end, first, second = np.array(steps, np.uint32).reshape(-1, 6).T.copy()
-    start_of = np.array(starts)
+    start_of = np.r_[network.link_start, start]  # by edge
     forward = start_of[first] == start, start_of[second] != end
     signs = (np.where(each, np.float32(1), np.float32(-1)) for each in forward)
-    is_used = np.isin(np.arange(len(starts)), np.r_[first, second])
+    is_used = np.isin(np.arange(len(start_of)), np.r_[first, second])
     merged = np.flatnonzero(~is_used[network.link_count :] & (kind != TRIM))
     table = Steps(kind, start, node, end, first, second, *signs)
     return Skeleton(table, merged, is_used[: network.link_count], _suppliers(steps, network.node_count))
+
+
+def _reduce(network: Network, kept: set[int], kept_links: set[int]) -> list[_Step]:
+    around: list[dict[int, int]] = [{} for _ in range(network.node_count)]  # by edge, the node at its far end
+    for link, (a, b) in enumerate(zip(network.link_start.tolist(), network.link_end.tolist(), strict=True)):
+        if link not in kept_links:
+            around[a][link], around[b][link] = b, a
+    steps: list[_Step] = []
+    while True:
+        before = len(steps)
+        for step in chain(_branches(around, kept), _in_series(around, kept), _in_parallel(around)):
+            for node, edge in product((step.start, step.node, step.end), (step.first, step.second)):
+                around[node].pop(edge, None)
+            if step.kind != TRIM:
+                edge = network.link_count + len(steps)
+                around[step.start][edge], around[step.end][edge] = step.end, step.start
+            steps.append(step)
+        if len(steps) == before:
+            return steps
 
 
 def _branches(around: list[dict[int, int]], kept: set[int]) -> Iterator[_Step]:
@@ -100,7 +101,7 @@ def _in_series(around: list[dict[int, int]], kept: set[int]) -> Iterator[_Step]:
             yield _Step(SERIES, start, node, end, first, second)
 
 
-def _in_parallel(around: list[dict[int, int]], _kept: set[int]) -> Iterator[_Step]:
+def _in_parallel(around: list[dict[int, int]]) -> Iterator[_Step]:
     for start, edges in enumerate(around):
         by_end = defaultdict(list)
         for edge, end in edges.items():
