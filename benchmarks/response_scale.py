@@ -10,7 +10,7 @@ daemon's whole solve: source location, search, verification and forecast, with t
 `--ga-factor 0`, six.
 
 With `--peer`, this checkout and one of commit c93041b solve the same incidents on Net6 and BWSN_Network_2, in
-15 minutes. The targets, by wall and by CPU time, are four times its plans in a second of search, and a
+20 minutes. The targets, by wall and by CPU time, are four times its plans in a second of search, and a
 verified plan in half its time with no less saving. Each one forecasts for sources of its own choice, so the
 saving that counts is against the true source.
 """
